@@ -6,22 +6,23 @@ Names that need SymPy, Arb or JAX are imported when first used.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-# Not lazy, since importing the submodule would put it in the place of the decorator.
-from verify.claim import Claim, claim
-from verify.evidence.record import Evidence, Verdict
+from verify import moved
+from verify.checking.claim import Claim, claim
+from verify.evidence.record import Basis, Evidence, Verdict
 
 if TYPE_CHECKING:
+    from verify.checking.runner import Context, Result
+    from verify.checking.selection import load_claims
+    from verify.checking.testing import assert_verified, check
     from verify.claims import paper
     from verify.evidence.balls import for_each
     from verify.evidence.confidence import at_least, at_most, bounded_mean, proportion
     from verify.evidence.inequalities import prove
     from verify.evidence.symbolic import identity
-    from verify.runner import Context, Result
     from verify.secret.constraint import secret_distribution
-    from verify.selection import load_claims
-    from verify.testing import assert_verified, check
 
 __all__ = [
+    "Basis",
     "Claim",
     "Context",
     "Evidence",
@@ -48,17 +49,21 @@ _LAZY = {
     "evidence.confidence": ["at_least", "at_most", "bounded_mean", "proportion"],
     "evidence.inequalities": ["prove"],
     "evidence.symbolic": ["identity"],
-    "runner": ["Context", "Result"],
+    "checking.runner": ["Context", "Result"],
     "secret.constraint": ["secret_distribution"],
-    "selection": ["load_claims"],
-    "testing": ["assert_verified", "check"],
+    "checking.selection": ["load_claims"],
+    "checking.testing": ["assert_verified", "check"],
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _LAZY.items():
         if name in names:
             return getattr(import_module(f"verify.{module}"), name)
+    if f"verify.{name}" in moved.MODULES:
+        return import_module(f"verify.{name}")
     raise AttributeError(f"module 'verify' has no attribute {name!r}")
 
 

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
+from verify.checking.runner import Runner
 from verify.claims import paper
 from verify.claims.concentration.gap import no_inside_l
 from verify.claims.concentration.likelihood_ratio import least_log_ratio
@@ -22,7 +23,6 @@ from verify.claims.lower_bound.effective_samples import most_effective
 from verify.claims.notation import EPS_MAX, K_H, K_L, N_MIN, last_inside_l, last_outside_h, n
 from verify.claims.simulation.expected_kl import expected_kl
 from verify.claims.simulation.expected_kl_proof import central_moment, m, p
-from verify.runner import Runner
 
 exp, ncdf, sqrt = mpmath.exp, mpmath.ncdf, mpmath.sqrt
 

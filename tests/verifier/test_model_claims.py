@@ -7,9 +7,9 @@ import numpyro
 import pytest
 from numpyro.distributions import Bernoulli, Binomial
 
+from verify.checking.runner import Runner
 from verify.claims import paper
 from verify.models import coin_counts, coin_tosses, d_no, prefixes
-from verify.runner import Runner
 
 
 @pytest.fixture(scope="module")

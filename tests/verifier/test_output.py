@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from verify.output import check_writable, printable, write_atomically, write_json
+from verify.support.output import check_writable, printable, write_atomically, write_json
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 import pytest
 
 from verify import Verdict, paper
-from verify.runner import FALSE_ALARM_BUDGET, Runner
+from verify.checking.runner import FALSE_ALARM_BUDGET, Runner
 
 # The weakest verdict that each of the paper's 46 statements may have, or its repair if it is wrong.
 AIMS = {

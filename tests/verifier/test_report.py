@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from verify.claim import Claim, index
+from verify.checking.claim import Claim, index
 from verify.claims import paper
 from verify.report.dependencies import repair_of, touched_by
 from verify.report.graph import layout

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import verify
 from verify import Evidence, Verdict, claim
-from verify.claim import index
+from verify.checking.claim import index
+from verify.checking.runner import FALSE_ALARM_BUDGET, Runner
 from verify.evidence.record import Curve, Margin, verdict_of
-from verify.runner import FALSE_ALARM_BUDGET, Runner
 
 STRONGEST_FIRST = ["proved", "exact", "tested", "conditional", "undecided", "refuted"]
 

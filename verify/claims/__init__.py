@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from verify.claim import Claim, claims_in, index
+from verify.checking.claim import Claim, claims_in, index
 
 
 @cache

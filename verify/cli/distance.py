@@ -9,7 +9,7 @@ from verify.cli.errors import refuse, refusing_bad_input
 
 if TYPE_CHECKING:
     import prefixsim_jax as ps
-    from verify.samplers import Comparison
+    from verify.cli.samplers import Comparison
 
 _NAME = "MODULE:FUNCTION"
 
@@ -45,9 +45,9 @@ def command(
 ) -> None:
     """How far a sampler is from uniform, or from another, in total variation."""
     import prefixsim_jax as ps
-    from verify import output
-    from verify.parameters import whole
-    from verify.samplers import comparison
+    from verify.cli.samplers import comparison
+    from verify.support import output
+    from verify.support.parameters import whole
 
     with refusing_bad_input():
         if json and file and json.resolve() == file.resolve():
@@ -177,6 +177,6 @@ def _count(models: int) -> str:
 
 
 def _say(label: str, text: str) -> None:
-    from verify.output import printable
+    from verify.support.output import printable
 
     typer.echo(f"{label:<13}{printable(text)}")

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import typer
 
-from verify.output import printable
+from verify.support.output import printable
 
 
 def refuse(message: str) -> NoReturn:

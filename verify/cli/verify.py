@@ -12,8 +12,8 @@ import typer
 from verify.cli.errors import refusing_bad_input
 
 if TYPE_CHECKING:
+    from verify.checking.runner import Result, Runner
     from verify.report.run import Run
-    from verify.runner import Result, Runner
 
 
 class Profile(StrEnum):
@@ -46,11 +46,11 @@ def command(
     """
     from rich.console import Console
 
-    from verify import output
+    from verify.checking.runner import Runner
+    from verify.checking.selection import beside_paper, load_claims, select
     from verify.report import terminal
     from verify.report.run import Run
-    from verify.runner import Runner
-    from verify.selection import beside_paper, load_claims, select
+    from verify.support import output
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every encoding has Greek.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -90,8 +90,8 @@ def command(
 
 
 def _write(run: "Run", json: Path | None, html: Path | None) -> None:
-    from verify import output
     from verify.report.document import document
+    from verify.support import output
 
     if json:
         output.write_json(json, document(run))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.parameters import real
+from verify.support.parameters import real
 
 
 class Interval(NamedTuple):

@@ -20,6 +20,14 @@ class Verdict(StrEnum):
         return self not in (Verdict.UNDECIDED, Verdict.REFUTED)
 
 
+class Basis(StrEnum):
+    """What a verdict takes on trust: nothing, named outside theorems, or prose of our own."""
+
+    COMPUTED = "computed"
+    CITED = "cited"
+    ARGUED = "argued"
+
+
 @dataclass(frozen=True)
 class Margin:
     """The least slack of an inequality, negative where it fails. It decides nothing."""
@@ -66,9 +74,10 @@ class Evidence:
         method: a few words, such as "ball arithmetic".
         summary: what was checked and over what range, in plain text.
         counterexample: names and values that show a refutation.
-        leans_on: outside theorems and assumptions taken on trust.
+        leans_on: named outside theorems taken on trust.
         false_alarm: the chance that a statistical check refutes a true claim.
         corroborates: a cross-check. It can refute the claim but does not set its strength.
+        argued: steps of our own that are made in prose, and that nothing checks.
     """
 
     verdict: Verdict
@@ -80,6 +89,7 @@ class Evidence:
     false_alarm: float = 0.0
     plot: Plot | None = None
     corroborates: bool = False
+    argued: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # A mistake must show inside the check that made it, and not when the report is written.
@@ -90,9 +100,14 @@ class Evidence:
             method=str(self.method),
             summary=str(self.summary),
             counterexample={str(name): str(x) for name, x in self.counterexample.items()},
-            leans_on=(self.leans_on,) if isinstance(self.leans_on, str) else tuple(self.leans_on),
+            leans_on=_texts(self.leans_on),
+            argued=_texts(self.argued),
             false_alarm=float(self.false_alarm),
         )
+
+    @property
+    def basis(self) -> Basis:
+        return Basis.ARGUED if self.argued else Basis.CITED if self.leans_on else Basis.COMPUTED
 
     def as_cross_check(self) -> "Evidence":
         return replace(self, corroborates=True)
@@ -100,11 +115,35 @@ class Evidence:
     def leaning_on(self, *theorems: str) -> "Evidence":
         return replace(self, leans_on=self.leans_on + theorems)
 
+    def arguing(self, *steps: str) -> "Evidence":
+        """The same evidence, which bears on its claim only through these steps in prose."""
+        return replace(self, argued=self.argued + steps)
+
     def with_plot(self, plot: Plot) -> "Evidence":
         return replace(self, plot=plot)
 
 
 def verdict_of(evidence: Iterable[Evidence]) -> Verdict:
     """The weakest of a claim's parts. Cross-checks count only when they do not hold."""
-    counted = [e.verdict for e in evidence if not (e.corroborates and e.verdict.holds)]
-    return max(counted, key=list(Verdict).index, default=Verdict.UNDECIDED)
+    verdicts = [e.verdict for e in counted(evidence)]
+    return max(verdicts, key=list(Verdict).index, default=Verdict.UNDECIDED)
+
+
+def basis_of(evidence: Iterable[Evidence]) -> Basis:
+    """The most that the parts which set the verdict take on trust."""
+    return max((e.basis for e in deciding(evidence)), key=list(Basis).index, default=Basis.COMPUTED)
+
+
+def counted(evidence: Iterable[Evidence]) -> list[Evidence]:
+    return [e for e in evidence if not (e.corroborates and e.verdict.holds)]
+
+
+def deciding(evidence: Iterable[Evidence]) -> list[Evidence]:
+    """The parts that a verdict stands on. A refutation needs only its best counterexample."""
+    parts = counted(evidence)
+    refutations = [e for e in parts if e.verdict is Verdict.REFUTED]
+    return sorted(refutations, key=lambda e: list(Basis).index(e.basis))[:1] or parts
+
+
+def _texts(value: str | Iterable[str]) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(value)

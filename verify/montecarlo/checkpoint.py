@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from verify.montecarlo.sums import Tally
-from verify.output import write_atomically
+from verify.support.output import write_atomically
 
 FORMAT, VERSION = "prefixsim-checkpoint", 1
 RELEASES = ("prefixsim-jax", "jax", "jaxlib")

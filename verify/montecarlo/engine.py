@@ -18,7 +18,7 @@ from rich.console import Console
 from verify import parameters
 from verify.montecarlo import blocks, checkpoint, devices, sums
 from verify.montecarlo.blocks import Point
-from verify.output import provenance
+from verify.support.output import provenance
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from rich.jupyter import JupyterMixin
 from rich.table import Table
 from rich.text import Text
 
-from verify import output
 from verify.montecarlo.engine import Engine
+from verify.support import output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

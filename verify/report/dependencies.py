@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from verify.claim import Claim
+from verify.checking.claim import Claim
 
 
 def statement_of(id: str) -> str:

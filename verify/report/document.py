@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
+from verify.checking.runner import FALSE_ALARM_BUDGET, Result
 from verify.report.dependencies import repair_of, touched_by
 from verify.report.run import Run
-from verify.runner import FALSE_ALARM_BUDGET, Result
 
 
 def document(run: Run) -> dict[str, Any]:
@@ -30,12 +30,17 @@ def _entry(run: Run, result: Result) -> dict[str, Any]:
         "title": claim.title,
         "statement": claim.statement,
         "verdict": result.verdict,
+        "basis": result.basis,
+        "leans_on": result.leans_on,
+        "argued": result.argued,
         "as_expected": result.as_expected,
         "margin": result.margin and asdict(result.margin),
         "line": claim.line,
         "uses": claim.uses,
         "note": claim.note,
         "erratum": claim.erratum,
+        "severity": claim.severity,
+        "same_as": claim.same_as,
         "corrected_by": repair_of(run.claims, claim.id) if claim.erratum else None,
         "touches": touched_by(run.claims, claim.id) if claim.erratum else None,
         "twin_verdict": twin and twin.verdict,

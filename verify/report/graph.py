@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from verify.claim import Claim
+from verify.checking.claim import Claim
 from verify.report.dependencies import is_added, printed_uses, statement_of
 
 _STARTS, _SWEEPS = 40, 5

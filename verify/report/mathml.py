@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-from verify.output import printable
 from verify.report.tex import MATH, OPERATORS, RELATIONS, or_as_written
+from verify.support.output import printable
 
 # TeX can also ask for links and styles, which a statement has no need of.
 _ATTRIBUTES = {

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from verify.checking.runner import FALSE_ALARM_BUDGET, Result
 from verify.claims import paper
 from verify.evidence.record import Verdict
-from verify.output import printable
 from verify.report.dependencies import repair_of, statement_of, touched_by
 from verify.report.graph import layout
 from verify.report.mathml import to_html
 from verify.report.plots import data_uri
 from verify.report.run import Run, counted, located, premise_of, taken_on_trust
 from verify.report.tex import to_text
-from verify.runner import FALSE_ALARM_BUDGET, Result
+from verify.support.output import printable
 
 _MAIN_THEOREMS = ("5.4", "5.5", "6.17")
 _SECTIONS = {

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from verify.evidence.record import Plot
-from verify.output import printable
+from verify.support.output import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _TRUTHS = ("#0072b2", "#009e73", "#56b4e9", "#cc79a7", "#555555")

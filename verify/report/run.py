@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from verify.claim import Claim
+from verify.checking.claim import Claim
+from verify.checking.runner import Result
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.runner import Result
 
 
 @dataclass(frozen=True)

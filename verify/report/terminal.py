@@ -8,13 +8,13 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from verify.claim import Claim
+from verify.checking.claim import Claim
+from verify.checking.runner import FALSE_ALARM_BUDGET, Result
 from verify.evidence.record import Evidence, Verdict
-from verify.output import printable
 from verify.report.dependencies import repair_of, touched_by
 from verify.report.run import Run, counted, located, premise_of, taken_on_trust
 from verify.report.tex import to_text
-from verify.runner import FALSE_ALARM_BUDGET, Result
+from verify.support.output import printable
 
 _COLOURS = {
     Verdict.PROVED: "green",

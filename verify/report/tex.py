@@ -7,7 +7,7 @@ from typing import Any
 
 from pylatexenc import latex2text, latexwalker, macrospec
 
-from verify.output import printable
+from verify.support.output import printable
 
 MATH = re.compile(r"\$([^$]+)\$")
 _FRACTION = re.compile(r"⟦([^⟦⟧]*)⟧")

@@ -7,7 +7,8 @@ from typing import Any
 from flint import arb
 from sympy import Interval, log, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model, grid, mixtures_match
 from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import exact, log1p_ratio
@@ -15,7 +16,6 @@ from verify.evidence.inequalities import prove
 from verify.evidence.record import Curve, Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.models import best_distances, coin_counts
-from verify.runner import Context
 
 d, delta, r, a = symbols("d delta r a")
 MOST_COINS = 64 / r**2

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from sympy import Interval, log, oo, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 t, u, mu, nu = symbols("t u mu nu")
 MASSES = {mu: Interval.open(0, 1), nu: Interval.open(0, 1)}

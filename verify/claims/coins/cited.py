@@ -5,7 +5,8 @@ from fractions import Fraction
 
 from sympy import exp, limit, sqrt, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove, side_condition
@@ -13,7 +14,6 @@ from verify.evidence.record import Evidence, Margin, Verdict
 from verify.evidence.symbolic import identity
 from verify.models import coin_counts
 from verify.models.comparisons import law_of
-from verify.runner import Context
 
 r = symbols("r", positive=True)
 

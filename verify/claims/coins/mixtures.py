@@ -10,7 +10,8 @@ from fractions import Fraction
 from flint import arb
 from sympy import Interval, log, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.bounded_ratio import MASSES, mu, nu
 from verify.claims.coins.one_coin import Model, grid, mixtures_match, model_mixture, tau
 from verify.evidence.balls import ball, bernoulli_kl, for_each, kl
@@ -19,7 +20,6 @@ from verify.evidence.inequalities import prove, sufficient
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 from verify.models import coin_counts
-from verify.runner import Context
 
 r, y, z = symbols("r y z")
 Z = (mu - nu) / (mu + nu)

@@ -8,7 +8,8 @@ from math import comb, prod
 from flint import arb
 from sympy import Interval, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model, grid, mixture, mixtures_match, model_mixture
 from verify.evidence import formulas
 from verify.evidence.balls import ball, for_each, kl
@@ -18,7 +19,6 @@ from verify.evidence.record import Curve, Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.models import coin_counts, coin_tosses, enumerate_posterior
 from verify.models.comparisons import bound, enumeration_agrees, law_of, same_laws
-from verify.runner import Context
 
 delta, r, low, high = symbols("delta r tau_low tau_high")
 DELTAS = {delta: Interval.open(0, exact("1/3"))}

@@ -6,9 +6,9 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
+from verify.checking.runner import Context
 from verify.evidence.record import Evidence
 from verify.models.comparisons import law_of, same_laws
-from verify.runner import Context
 
 Model = Callable[..., Any]
 

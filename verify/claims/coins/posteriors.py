@@ -8,7 +8,8 @@ from typing import Any
 from flint import arb
 from sympy import Interval, log, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model, grid, model_posterior, posterior
 from verify.evidence.balls import ball, bernoulli_kl, for_each
 from verify.evidence.formulas import exact
@@ -24,7 +25,6 @@ from verify.models.comparisons import (
     same_laws,
     sampling_agrees,
 )
-from verify.runner import Context
 
 r, z, low, high = symbols("r z tau_low tau_high")
 BIASES = {r: Interval.Ropen(0, exact("1/12"))}

@@ -10,7 +10,8 @@ from typing import Any
 
 from sympy import Interval, oo, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.evidence.balls import for_each
 from verify.evidence.formulas import exact
@@ -20,7 +21,6 @@ from verify.evidence.symbolic import identity
 from verify.models import Law, coin_tosses
 from verify.models.comparisons import Masses, law_of, same_laws
 from verify.models.exact import Outcome
-from verify.runner import Context
 
 # The coin to toss after each history of answers, in the order of a binary heap.
 Tree = tuple[int, ...]

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from sympy import Interval, log
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.coins.mixtures import LOG_RATIO, SMALL, on_rare_coins, y, z
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove, side_condition, sufficient
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 EXCESS = y - log(1 + y)
 

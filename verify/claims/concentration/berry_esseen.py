@@ -10,14 +10,14 @@ from math import isqrt
 from flint import arb, fmpz_poly
 from sympy import Symbol, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import Phi
 from verify.evidence.inequalities import prove, sufficient
 from verify.evidence.record import Evidence, Verdict
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf, normal_cdf
-from verify.runner import Context
 
 BERRY_ESSEEN = "the Berry-Esseen theorem (6.6), known with constant 0.4748 (Shevtsova, 2011)"
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from flint import arb
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.concentration.masses import outside_h
 from verify.claims.notation import EPS_MAX, N_MIN, conclusion, e, eps, last_inside_l
 from verify.evidence.balls import for_each
@@ -12,7 +13,6 @@ from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
 from verify.evidence.tails import binomial_cdf
-from verify.runner import Context
 
 _SIZES = [{"n": N_MIN}, {"n": 10**30}]
 

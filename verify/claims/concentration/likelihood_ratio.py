@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from flint import arb
 from sympy import Expr, Interval, log, oo, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import (
     BIASES,
     K_L,
@@ -24,7 +25,6 @@ from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 SPREAD = sqrt(6) * sqrt(n)
 

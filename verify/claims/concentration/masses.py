@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from flint import arb
 from sympy import Expr, Interval, Rational, log, oo, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import (
     BIASES,
     DELTA,
@@ -32,7 +33,6 @@ from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
-from verify.runner import Context
 
 COUPLING = "a binomial's lower tail shrinks as its chance of success grows"
 HEAVY = (

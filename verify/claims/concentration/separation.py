@@ -7,14 +7,14 @@ from math import comb
 from flint import arb
 from sympy import Expr, Interval, exp, log, oo, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import BIASES, DELTA, K_H, K_L, R, delta, eps, heads, mass, n
 from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import Ranges, exact, kl, log1p_ratio
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 DECAY = 2 * delta / (1 + delta) * (K_H - K_L)
 

@@ -10,7 +10,8 @@ from flint import arb
 from flint import ctx as arithmetic
 from sympy import Interval, Symbol, exp, log, oo, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.concentration.gap import no_inside_l
 from verify.claims.concentration.likelihood_ratio import SPREAD, least_log_ratio
 from verify.claims.concentration.masses import COUPLING, TINY_EPS, inside_l, outside_h
@@ -35,7 +36,6 @@ from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import ZUBKOV_SEROV, binomial_cdf
-from verify.runner import Context
 
 a, q = Symbol("a", positive=True), Symbol("q", positive=True)
 

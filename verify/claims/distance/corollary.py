@@ -7,13 +7,13 @@ import numpy as np
 from sympy import Rational, log, sqrt, symbols
 
 import prefixsim_jax as ps
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.confidence import at_least, proportion
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
-from verify.runner import Context
 
 eps, n = symbols("eps n", positive=True)
 

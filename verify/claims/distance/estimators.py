@@ -18,10 +18,10 @@ from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.mass import moment_bounds
 from prefixsim_jax.estimators.sandwich import floor, sandwich, telescope
 from prefixsim_jax.estimators.single import bias_bound
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.runner import Context
 
 ROUNDING = 1e-9
 CHANCES = [Fraction(p) for p in ("1/1000", "1/7", "1/2", "9/10", "1")]

@@ -8,13 +8,13 @@ from itertools import product
 
 from sympy import exp, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 eps, a, b = symbols("eps a b", positive=True)
 

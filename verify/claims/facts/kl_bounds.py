@@ -8,7 +8,8 @@ from math import prod
 from flint import arb
 from sympy import Expr, Interval, log, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import conclusion, curve
 from verify.evidence.balls import ball, bernoulli_kl, for_each
 from verify.evidence.formulas import exact, kl, xlogx
@@ -16,7 +17,6 @@ from verify.evidence.inequalities import prove, sufficient
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 p, q, a, b, c = symbols("p q a b c", positive=True)
 COINS = {p: (0, 1), q: Interval.open(0, 1)}

@@ -9,11 +9,11 @@ from math import comb
 
 from sympy import Add, Expr, log, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.formulas import kl
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 a, b, c, d, m, t, p, q, z = symbols("a b c d m t p q z", positive=True)
 COINS = {p: (0, 1), q: (0, 1)}

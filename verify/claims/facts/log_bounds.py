@@ -4,12 +4,12 @@ import math
 
 from sympy import Interval, Symbol, log, oo
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import curve
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Plot
-from verify.runner import Context
 
 x = Symbol("x", real=True)
 

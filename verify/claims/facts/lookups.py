@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from sympy import exp, log, oo, sqrt
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import e, n
 from verify.evidence.formulas import Phi, exact, log1p_ratio
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 
 @claim(

@@ -5,13 +5,13 @@ from fractions import Fraction
 
 from sympy import Expr, Symbol, oo
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import EPS_MAX, K_H, e, eps, last_outside_h
 from verify.claims.notation import n as length
 from verify.evidence.balls import for_each
 from verify.evidence.inequalities import Relation, prove
 from verify.evidence.record import Evidence
-from verify.runner import Context
 
 YES_REJECTED = eps + e(-8) + 2 * e(-20)
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from flint import arb
 from sympy import Expr, Interval, Rational, oo, sqrt, summation, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.notation import DELTA, conclusion, delta, eps, heads, n
 from verify.evidence.balls import ball, for_each
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 i, t = symbols("i t", positive=True, integer=True)
 

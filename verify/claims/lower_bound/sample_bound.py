@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from sympy import Symbol, log, oo
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.lower_bound.distinguishing import rejection_gap
 from verify.claims.notation import DELTA, EPS_MAX, PAPER_RANGE, R, e, eps, n
 from verify.evidence.balls import for_each
@@ -14,7 +15,6 @@ from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
-from verify.runner import Context
 
 STEPS = ["6.14/hypotheses", "6.14/budget", "6.14/constant", "6.14/distance"]
 

@@ -6,7 +6,8 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.record import Evidence
 from verify.models import d_no, d_yes, enumerate_posterior, prefixes, sample_by_rejection
 from verify.models.comparisons import (
@@ -17,7 +18,6 @@ from verify.models.comparisons import (
     same_laws,
     sampling_agrees,
 )
-from verify.runner import Context
 
 Model = Callable[..., Any]
 Case = tuple[dict[str, Any], Masses, Masses]

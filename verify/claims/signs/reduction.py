@@ -6,7 +6,8 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.signs.independence import (
     DELTA,
     SIZES,
@@ -22,7 +23,6 @@ from verify.evidence.record import Evidence
 from verify.models import coin_counts, d_no, d_yes, enumerate_posterior, prefixes
 from verify.models.comparisons import bound, enumeration_agrees, law_of, same_laws
 from verify.models.exact import Outcome
-from verify.runner import Context
 
 
 @claim(

@@ -12,7 +12,8 @@ from flint import arb, fmpq
 from jax import Array
 
 import prefixsim_jax as ps
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
 from verify.claims.simulation.lazy import DEEPER, WORLDS
 from verify.evidence.balls import for_each
@@ -20,7 +21,6 @@ from verify.evidence.confidence import at_most, bounded_mean
 from verify.evidence.enumeration import binomial_cells
 from verify.evidence.logarithms import log2_sum
 from verify.evidence.record import Curve, Evidence, Plot
-from verify.runner import Context
 from verify.secret.shipped import ASSUMPTIONS, eager
 from verify.secret.world import Bits, Tree, World
 

@@ -5,10 +5,10 @@ from functools import cache
 from itertools import combinations, product
 from typing import Any
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
 from verify.evidence.record import Evidence
-from verify.runner import Context
 
 Conditions = set[frozenset[Any]]
 

@@ -7,7 +7,8 @@ from math import comb
 from flint import arb
 from sympy import Expr, Interval, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.facts.kl_bounds import BITS_PER_NAT
 from verify.claims.notation import attained, conclusion, curve
 from verify.claims.simulation.expected_kl_proof import CASES, central_moment, m, p
@@ -16,7 +17,6 @@ from verify.evidence.formulas import exact, kl
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Plot
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 estimate = symbols("estimate", nonnegative=True)
 COINS = {estimate: (0, 1), p: Interval.open(0, 1)}

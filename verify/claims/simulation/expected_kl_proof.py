@@ -14,7 +14,8 @@ from flint import arb, arb_poly
 from flint import ctx as arithmetic
 from sympy import Add, Expr, exp, log, oo, symbols
 
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import bernoulli_kl
 from verify.evidence.formulas import exact, kl, show, xlogx
 from verify.evidence.inequalities import prove, side_condition
@@ -22,7 +23,6 @@ from verify.evidence.intervals import PRECISION, Interval, Undefined
 from verify.evidence.record import Evidence, Verdict
 from verify.evidence.subdivision import subdivide
 from verify.evidence.symbolic import identity
-from verify.runner import Context
 
 m, p, lam, t, zeros = symbols("m p lambda t zeros", positive=True)
 u, s = symbols("u s", real=True)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import prefixsim_jax as ps
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.record import Evidence, Verdict
-from verify.runner import Context
 from verify.secret.constraint import compare
 from verify.secret.controls import CONTROLS, Faithful, Forgetful
 from verify.secret.shipped import ASSUMPTIONS, Keyed, eager, memoised

@@ -11,11 +11,11 @@ import jax
 import numpy as np
 
 import prefixsim_jax as ps
-from verify.claim import claim
+from verify.checking.claim import claim
+from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
 from verify.evidence.enumeration import nearest_fraction
 from verify.evidence.record import Evidence
-from verify.runner import Context
 from verify.secret.world import Tree, read_mass
 
 Marginals = tuple[Fraction, ...]

@@ -25,7 +25,7 @@ from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiments.paths import MAX_N, path_sums, taken
 from verify.montecarlo.result import Result, Row, describe
 from verify.montecarlo.sums import Moments
-from verify.parameters import MAX_M, real, sweep, whole
+from verify.support.parameters import MAX_M, real, sweep, whole
 
 MAX_WALK = 2048
 

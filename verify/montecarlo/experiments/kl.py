@@ -20,7 +20,7 @@ from verify.montecarlo.experiments.families import FAMILIES, MAX_TREE
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums
 from verify.montecarlo.result import Result, Row, describe
 from verify.montecarlo.sums import Moments
-from verify.parameters import MAX_M, choice, sweep, whole
+from verify.support.parameters import MAX_M, choice, sweep, whole
 
 _CAPTION = "The mean is E KL(simulation ‖ input) in bits, and the bound is n/m (Lemma 5.3)."
 _COLUMNS = ("family", "n", "m", "mean", "low", "high", "bound", "verdict")

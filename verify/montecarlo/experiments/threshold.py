@@ -25,7 +25,7 @@ from verify.montecarlo.blocks import Point
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums, taken
 from verify.montecarlo.result import Result, Row, describe
-from verify.parameters import MAX_M, real, sweep, whole
+from verify.support.parameters import MAX_M, real, sweep, whole
 
 TASKS = ("estimate", "distinguish")
 TARGET = 2 / 3

@@ -18,7 +18,7 @@ from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.result import Result, Row, describe
-from verify.parameters import choice, real, sweep, whole
+from verify.support.parameters import choice, real, sweep, whole
 
 METHODS = ("multilevel", "single", "corollary")
 MAX_N = 4096

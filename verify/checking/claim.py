@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal, get_args
 
 from verify.evidence.record import Evidence
 
 Check = Callable[..., Iterable[Evidence] | Evidence]
+# From worst to least: docs/verdicts.md defines them.
+Severity = Literal["gap", "false", "slip", "range"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,9 @@ class Claim:
         erratum: what is wrong, if a refutation is expected. The run fails without one.
         twin: keyword arguments that make the statement false.
         note: what a reader should know besides, such as how it reads in nats.
+        severity: how much an erratum matters. "false" if it is not given.
+        same_as: the id of the erratum that this one repeats, so that one error counts once.
+        defines: the numbers of the paper's definitions and algorithms that this claim checks.
     """
 
     id: str
@@ -36,12 +42,18 @@ class Claim:
     erratum: str | None = None
     twin: Mapping[str, Any] | None = None
     note: str | None = None
+    severity: Severity | None = None
+    same_as: str | None = None
+    defines: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not all(isinstance(text, str) for text in (self.id, self.title, self.statement)):
             raise TypeError("a claim's id, title and statement must be strings")
         if not self.id or not self.id.isprintable() or " " in self.id:
             raise ValueError(f"a claim's id must be one printable word, got {self.id!r}")
+        if self.severity not in (None, *SEVERITIES):
+            raise ValueError(f"severity must be one of {SEVERITIES}, got {self.severity!r}")
+        vars(self).update(severity=(self.severity or "false") if self.erratum else None)
 
     def falsified(self) -> "Claim":
         """The same check on a false statement, which must come out refuted."""
@@ -60,13 +72,17 @@ def claim(
     erratum: str | None = None,
     twin: Mapping[str, Any] | None = None,
     note: str | None = None,
+    severity: Severity | None = None,
+    same_as: str | None = None,
+    defines: Iterable[str] = (),
 ) -> Callable[[Check], Claim]:
     """Turn a check into a `Claim`, whose attributes these arguments are."""
     if isinstance(uses, str):
         raise TypeError(f"uses must be a list of ids, such as [{uses!r}]")
 
     def declare(check: Check) -> Claim:
-        return Claim(id, title, statement, check, tuple(uses), line, erratum, twin, note)
+        details = line, erratum, twin, note, severity, same_as, tuple(defines)
+        return Claim(id, title, statement, check, tuple(uses), *details)
 
     return declare
 

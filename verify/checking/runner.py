@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
-from verify.claim import Claim
-from verify.evidence.record import Evidence, Margin, Verdict, verdict_of
+from verify.checking.claim import Claim
+from verify.evidence.record import Basis, Evidence, Margin, Verdict, basis_of, deciding, verdict_of
 
 if TYPE_CHECKING:
     import jax
@@ -38,6 +38,26 @@ class Result:
     @property
     def verdict(self) -> Verdict:
         return verdict_of(self.evidence)
+
+    @property
+    def basis(self) -> Basis:
+        return basis_of(self.evidence)
+
+    @property
+    def leans_on(self) -> tuple[str, ...]:
+        """The outside theorems that the verdict needs, its premises' included."""
+        return tuple(dict.fromkeys(each for e in deciding(self.evidence) for each in e.leans_on))
+
+    @property
+    def argued(self) -> tuple[str, ...]:
+        """The steps in prose that the verdict needs, its premises' included."""
+        return tuple(dict.fromkeys(each for e in deciding(self.evidence) for each in e.argued))
+
+    @property
+    def caught(self) -> bool:
+        """Whether evidence that would set the verdict is refuted, and not only a cross-check."""
+        own = (e.verdict for e in self.evidence if not e.corroborates)
+        return not self.error and Verdict.REFUTED in own
 
     @property
     def margin(self) -> Margin | None:
@@ -143,13 +163,12 @@ class Context:
         """Another claim's verdict as evidence. A failed premise leaves this claim undecided."""
         result = self._runner.result(id)
         verdict = result.verdict if result.verdict.holds else Verdict.UNDECIDED
-        theorems = tuple(dict.fromkeys(t for e in result.evidence for t in e.leans_on))
         summary = f"{id} ({result.claim.title}) is {result.verdict}"
-        return Evidence(verdict, "premise", summary, leans_on=theorems)
+        return Evidence(verdict, "premise", summary, leans_on=result.leans_on, argued=result.argued)
 
     def argument(self, summary: str, *premises: str) -> list[Evidence]:
         """Checked premises joined by an argument that is not checked: at best `conditional`."""
-        joined = Evidence(Verdict.CONDITIONAL, "argument", summary)
+        joined = Evidence(Verdict.CONDITIONAL, "argument", summary, argued=(summary,))
         return [*map(self.rests_on, premises), joined]
 
     def steps(self) -> list[str]:

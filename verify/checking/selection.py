@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from types import ModuleType
 
-from verify.claim import Claim, claims_in, index
+from verify.checking.claim import Claim, claims_in, index
 from verify.claims import paper
 
 

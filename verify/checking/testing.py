@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from verify.claim import Claim
+from verify.checking.claim import Claim
+from verify.checking.runner import Profile, Result, Runner
+from verify.checking.selection import beside_paper, select
 from verify.evidence.record import Verdict
 from verify.report.terminal import describe
-from verify.runner import Profile, Result, Runner
-from verify.selection import beside_paper, select
 
 
 def check(

@@ -1,0 +1,1 @@
+"""What every command needs: checks of its parameters, and safe output."""
