@@ -78,6 +78,7 @@ class Evidence:
         false_alarm: the chance that a statistical check refutes a true claim.
         corroborates: a cross-check. It can refute the claim but does not set its strength.
         argued: steps of our own that are made in prose, and that nothing checks.
+        steps: a checked proof, one line a step, for a reader to follow. Leading spaces nest them.
     """
 
     verdict: Verdict
@@ -90,6 +91,7 @@ class Evidence:
     plot: Plot | None = None
     corroborates: bool = False
     argued: tuple[str, ...] = ()
+    steps: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # A mistake must show inside the check that made it, and not when the report is written.
@@ -102,6 +104,7 @@ class Evidence:
             counterexample={str(name): str(x) for name, x in self.counterexample.items()},
             leans_on=_texts(self.leans_on),
             argued=_texts(self.argued),
+            steps=_texts(self.steps),
             false_alarm=float(self.false_alarm),
         )
 
