@@ -22,7 +22,8 @@ def release() -> Path:
     folder = Path(tempfile.mkdtemp(prefix="prefixsim-release-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     archive = subprocess.check_output(["git", "archive", COMMIT], cwd=CHECKOUT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     return folder
 
 

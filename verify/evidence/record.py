@@ -128,7 +128,7 @@ class Evidence:
 
 def verdict_of(evidence: Iterable[Evidence]) -> Verdict:
     """The weakest of a claim's parts. Cross-checks count only when they do not hold."""
-    verdicts = [e.verdict for e in counted(evidence)]
+    verdicts = [e.verdict for e in deciding(evidence)]
     return max(verdicts, key=list(Verdict).index, default=Verdict.UNDECIDED)
 
 
@@ -137,15 +137,9 @@ def basis_of(evidence: Iterable[Evidence]) -> Basis:
     return max((e.basis for e in deciding(evidence)), key=list(Basis).index, default=Basis.COMPUTED)
 
 
-def counted(evidence: Iterable[Evidence]) -> list[Evidence]:
-    return [e for e in evidence if not (e.corroborates and e.verdict.holds)]
-
-
 def deciding(evidence: Iterable[Evidence]) -> list[Evidence]:
-    """The parts that a verdict stands on. A refutation needs only its best counterexample."""
-    parts = counted(evidence)
-    refutations = [e for e in parts if e.verdict is Verdict.REFUTED]
-    return sorted(refutations, key=lambda e: list(Basis).index(e.basis))[:1] or parts
+    """The parts that a verdict stands on: all but the cross-checks that hold."""
+    return [e for e in evidence if not (e.corroborates and e.verdict.holds)]
 
 
 def _texts(value: str | Iterable[str]) -> tuple[str, ...]:
