@@ -91,7 +91,7 @@ def test_the_page_refers_to_nothing_outside_itself(page):
 def test_the_summary_comes_first_and_nothing_overflows(page, visit, width):
     browser = visit(page, width)
     outcome = browser.find_element(CSS, ".outcome")
-    assert "All as expected, with 3 known errata reproduced" in outcome.text
+    assert "All as expected, with 3 known errata reproduced (" in outcome.text
     assert outcome.rect["y"] < 400
     browser.execute_script("document.querySelectorAll('details').forEach(d => d.open = true)")
     root = browser.find_element(CSS, "html")
@@ -132,7 +132,7 @@ def test_filters_narrow_the_claims_and_a_link_lifts_them(page, visit):
     assert len(shown(browser, "article")) == 1
     browser.execute_script("scrollTo(0, 0)")
     browser.find_element(CSS, ".overview a[href='#claim-A.1']").click()
-    assert "below its chord" in browser.find_element("id", "claim-A.1").text
+    assert "A bounded ratio bounds" in browser.find_element("id", "claim-A.1").text
 
 
 def test_the_graph_lights_what_a_statement_relies_on_and_what_relies_on_it(page, visit):

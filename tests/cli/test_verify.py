@@ -73,7 +73,7 @@ def test_an_id_selects_its_own_steps_and_no_longer_number():
 
 def test_one_id_alone_is_explained():
     output = run("A.1").output
-    for part in ("0 ≤ t ≤ 1/4", "line 1041", "B.7, B.9", "margin 0 at t = 0", "below its chord"):
+    for part in ("0 ≤ t ≤ 1/4", "line 1041", "B.7, B.9", "margin 0 at t = 0", "proved, "):
         assert part in output
     assert "line 1041" not in run("A.1", "A.2").output
 
@@ -222,3 +222,57 @@ def test_a_file_named_without_its_suffix_is_suggested(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").touch()
     assert "did you mean the file mine.py?" in CliRunner().invoke(app, ["verify", "mine"]).output
+
+
+def test_the_overview_has_a_line_a_statement_and_steps_are_a_flag_away():
+    short, long = run("A.1", "B.6").output, run("A.1", "B.6", "--steps").output
+    assert "A.1/above" not in short
+    assert "--steps lists them" in short
+    assert "A.1/above" in long
+
+
+def test_a_definition_leads_to_the_claim_that_checks_it(own):
+    source = "a = claim('my.a', '', 'says so', defines=['my.d'])(lambda ctx: prove(1, '<', 2))"
+    result = run(own(source), "my.d")
+    assert "my.d is a definition, checked by my.a" in result.stderr
+    assert "says so" in result.stdout
+
+
+def test_errata_are_counted_once_and_listed_worst_first(own):
+    source = """
+        def wrong(id, **fields):
+            return claim(id, "", "", erratum="wrong", **fields)(lambda ctx: prove(2, "<", 1))
+
+        a, b = wrong("my.a", severity="range"), wrong("my.b", severity="gap")
+        c, d = wrong("my.c", severity="gap", same_as="my.b"), wrong("my.d")
+    """
+    result, report = run_to_json(own(source))
+    assert report["severities"] == {"gap": 1, "false": 1, "slip": 0, "range": 1}
+    assert [c["severity"] for c in report["claims"]] == ["range", "gap", "gap", "false"]
+    assert report["counts"]["refuted"] == 4
+    assert "3 known errata reproduced (1 gap, 1 false step, 1 range remark)" in result.output
+    assert result.output.index("Errata, gap") < result.output.index("Errata, range")
+
+
+def test_the_counts_say_what_is_taken_on_trust(own):
+    source = """
+        a = claim("my.a", "", "")(lambda ctx: prove(1, "<", 2))
+        b = claim("my.b", "", "")(lambda ctx: ctx.rests_on("my.a").leaning_on("Pinsker"))
+        c = claim("my.c", "", "")(lambda ctx: ctx.rests_on("my.b").arguing("clearly"))
+        d = claim("my.d", "", "")(lambda ctx: ctx.rests_on("my.c"))
+    """
+    result, report = run_to_json(own(source))
+    assert [c["basis"] for c in report["claims"]] == ["computed", "cited", "argued", "argued"]
+    assert "4 proved: 1 computed, 1 cited, 2 argued" in result.output
+    assert "clearly" in run("mine.py", "my.d").output
+
+
+def test_a_twin_that_only_a_cross_check_refutes_is_not_caught(own):
+    source = """
+        @claim("my.a", "", "", twin={"bound": 0})
+        def a(ctx, bound=2):
+            return [prove(3, "<=", 3), prove(1, "<", bound).as_cross_check()]
+    """
+    result = run(own(source), "--twins")
+    assert result.exit_code == 1
+    assert "refuted by a cross-check alone" in result.output

@@ -32,7 +32,7 @@ def test_each_claim_is_as_expected(runner, id):
 @pytest.mark.parametrize("id", [id for id, claim in CLAIMS.items() if claim.twin])
 def test_each_twin_is_refuted(runner, id):
     twin = runner.twin(id)
-    assert twin.verdict is Verdict.REFUTED, twin.error or twin.evidence
+    assert twin.caught, twin.error or twin.evidence
 
 
 def test_only_errata_and_arguments_lack_a_twin(runner):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Protocol, TypeVar, get_args
 
 from verify.evidence.record import Evidence
 
@@ -13,6 +13,8 @@ Check = Callable[..., Iterable[Evidence] | Evidence]
 # From worst to least: docs/verdicts.md defines them.
 Severity = Literal["gap", "false", "slip", "range"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+# Steps by these names, and their own steps, go beyond the paper.
+ADDITIONS = ("extended", "sharp")
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,19 @@ def claims_in(module: ModuleType) -> list[Claim]:
     return [value for value in vars(module).values() if isinstance(value, Claim)]
 
 
-def index(claims: Iterable[Claim]) -> dict[str, Claim]:
+class _Placed(Protocol):
+    @property
+    def id(self) -> str: ...
+    @property
+    def line(self) -> int | None: ...
+
+
+P = TypeVar("P", bound=_Placed)
+
+
+def index(claims: Iterable[P]) -> dict[str, P]:
     """Claims by id: statements in the paper's order, each followed by its steps."""
-    found: dict[str, Claim] = {}
+    found: dict[str, P] = {}
     for each in claims:
         if found.setdefault(each.id, each) is not each:
             raise ValueError(f"two claims have the id {each.id!r}")
@@ -105,6 +117,6 @@ def index(claims: Iterable[Claim]) -> dict[str, Claim]:
         parts = statement.split(".")
         number = [(not p.isdecimal(), int(p) if p.isdecimal() else 0, p) for p in parts]
         line = found.get(id.removesuffix("/corrected"), found[id]).line
-        return number, bool(step), step == "extended", line or math.inf
+        return number, bool(step), step.partition("/")[0] in ADDITIONS, line or math.inf
 
     return {id: found[id] for id in sorted(found, key=place)}

@@ -3,7 +3,8 @@
 import hashlib
 import time
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -87,6 +88,7 @@ class Runner:
         self.results: dict[str, Result] = {}
         self.shares_spent = 0
         self._running: list[str] = []
+        self._paused = 0.0
 
     def result(self, id: str) -> Result:
         if id in self._running:
@@ -96,7 +98,8 @@ class Runner:
         if id not in self.results:
             self._running.append(id)
             try:
-                self.results[id] = self.evaluate(self.claims[id])
+                with self._off_the_clock():
+                    self.results[id] = self.evaluate(self.claims[id])
             finally:
                 self._running.pop()
         return self.results[id]
@@ -118,13 +121,23 @@ class Runner:
 
     def twin(self, id: str) -> Result:
         """Check a claim's falsified twin. It reuses this run's premises but not its budget."""
-        runner = Runner(self.claims, self.seed, self.profile)
-        runner.results = self.results
-        return runner.evaluate(self.claims[id].falsified())
+        spent, self.shares_spent = self.shares_spent, 0
+        try:
+            return self.evaluate(self.claims[id].falsified())
+        finally:
+            self.shares_spent = spent
 
     def _clock(self) -> float:
-        """A clock that does not count the time of finished claims."""
-        return time.perf_counter() - sum(result.seconds for result in self.results.values())
+        return time.perf_counter() - self._paused
+
+    @contextmanager
+    def _off_the_clock(self) -> Iterator[None]:
+        """Time that does not count for the check that is waiting."""
+        before = self._clock()
+        try:
+            yield
+        finally:
+            self._paused += self._clock() - before
 
 
 class Context:

@@ -10,8 +10,9 @@ from os import PathLike
 from pathlib import Path
 from types import ModuleType
 
+from verify.checking.catalogue import Catalogue, outline
 from verify.checking.claim import Claim, claims_in, index
-from verify.claims import paper
+from verify.claims import catalogue
 
 
 def load_claims(file: str | PathLike[str]) -> list[Claim]:
@@ -46,30 +47,40 @@ def _cause(error: BaseException, path: Path) -> str:
     return f"{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}"
 
 
-def beside_paper(own: Iterable[Claim]) -> dict[str, Claim]:
+def beside_paper(own: Iterable[Claim]) -> Catalogue:
     """The paper's claims and a researcher's own by id, so that either can be a premise."""
-    added = index(own)
+    added, paper = index(own), catalogue()
     for id, claim in added.items():
-        if paper().get(id, claim) is not claim:
+        if paper.get(id, claim) is not claim:
             raise ValueError(f"the id {id!r} is taken by the paper; try {'my.' + id!r}")
-    return paper() | added
+    return Catalogue(paper.headings.values(), (c for id, c in added.items() if id not in paper))
 
 
 def select(claims: Mapping[str, Claim], wanted: Iterable[str]) -> list[str]:
-    """The ids under each of `wanted`: a section (`A`), a statement with its steps, or a step."""
+    """The ids under each of `wanted`: a section (`A`), a statement with its steps, or a step.
+
+    The number of a definition leads to the claims that check it.
+    """
     chosen: set[str] = set()
     for name in wanted:
         found = {id for id in claims if id == name or id.startswith((f"{name}/", f"{name}."))}
+        found = found or set(checking(claims, name))
         if not found:
             raise ValueError(f"unknown claim id {name!r}; {_hint(claims, name)}")
         chosen |= found
     return [id for id in claims if id in chosen]
 
 
+def checking(claims: Mapping[str, Claim], definition: str) -> list[str]:
+    """The ids of the claims that check the paper's definition of this number."""
+    return [id for id, claim in outline(claims).items() if definition in claim.defines]
+
+
 def _hint(claims: Mapping[str, Claim], name: str) -> str:
     if os.path.isfile(f"{name}.py"):
         return f"did you mean the file {name}.py?"
-    ids = {id.lower(): id for id in claims}
+    definitions = [name for claim in outline(claims).values() for name in claim.defines]
+    ids = {id.lower(): id for id in [*claims, *definitions]}
     bare = name.lower().rpartition(" ")[2]  # "Lemma 5.2" is how the paper says it.
     near = [ids[id] for id in ([bare] if bare in ids else difflib.get_close_matches(bare, ids, 4))]
     listing = "`prefixsim verify --list` shows them all"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from verify.checking.claim import Claim
 from verify.checking.runner import Profile, Result, Runner
 from verify.checking.selection import beside_paper, select
-from verify.evidence.record import Verdict
+from verify.report.run import twin_outcome
 from verify.report.terminal import describe
 
 
@@ -29,8 +29,10 @@ def assert_verified(
         raise AssertionError(_failure(f"{id} is {result.verdict}, but {wanted}", result))
     if result.claim.twin is not None:
         twin = runner.twin(id)
-        if twin.error or twin.verdict is not Verdict.REFUTED:
-            heading = f"the falsified twin of {id} is {twin.verdict}, but it should be refuted"
+        if not twin.caught:
+            heading = (
+                f"the falsified twin of {id} is {twin_outcome(twin)}, but it should be refuted"
+            )
             raise AssertionError(_failure(heading, twin))
 
 

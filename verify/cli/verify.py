@@ -3,16 +3,19 @@
 import io
 import sys
 import time
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from verify.cli.errors import refusing_bad_input
 
 if TYPE_CHECKING:
-    from verify.checking.runner import Result, Runner
+    from verify.checking.catalogue import Catalogue
+    from verify.checking.runner import Profile as Level
+    from verify.checking.runner import Result
     from verify.report.run import Run
 
 
@@ -26,7 +29,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="ID|FILE.py",
-            help="A statement with its steps (6.9), a section (A), or a file of your own claims.",
+            help="A statement with its steps (6.9), a section (A), a definition (2.13), "
+            "or a file of your own claims.",
             show_default=False,
         ),
     ] = None,
@@ -36,6 +40,13 @@ def command(
     twins: Annotated[
         bool, typer.Option("--twins", help="Also require each falsified twin to be refuted.")
     ] = False,
+    steps: Annotated[
+        bool, typer.Option("--steps", help="Show the steps of each proof too, and margins.")
+    ] = False,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, max=64, help="Processes to use.", show_default="one a core, up to 4"),
+    ] = None,
     list_only: Annotated[bool, typer.Option("--list", help="List claims; check none.")] = False,
     json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JSON.")] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a web page.")] = None,
@@ -46,8 +57,8 @@ def command(
     """
     from rich.console import Console
 
-    from verify.checking.runner import Runner
-    from verify.checking.selection import beside_paper, load_claims, select
+    from verify.checking.pool import WorkerError, default_jobs
+    from verify.checking.selection import beside_paper, checking, load_claims, select
     from verify.report import terminal
     from verify.report.run import Run
     from verify.support import output
@@ -68,21 +79,31 @@ def command(
         claims = beside_paper(own)
         ids = select(claims, names) if names else [claim.id for claim in own] or list(claims)
     if list_only:
-        console.print(terminal.listing(claims[id] for id in ids))
+        console.print(terminal.listing(claims.headings[id] for id in ids))
         return
 
-    runner = Runner(claims, seed, "full" if profile is Profile.FULL else "quick")
-    results, falsified, finished = _check(runner, ids, twins)
-    seconds = time.perf_counter() - started
-    origin = output.provenance(seed)
-    run = Run(claims, results, origin, runner.profile, seconds, falsified, files, strict)
+    for name in names:
+        if name not in claims and (checks := checking(claims, name)):
+            typer.echo(f"{name} is a definition, checked by {', '.join(checks)}.", err=True)
 
-    if not finished:
+    # A researcher's file has been run in this process, and must not be run again in others.
+    jobs = 1 if own else jobs or default_jobs(claims, ids)
+    level: Level = "full" if profile is Profile.FULL else "quick"
+    try:
+        results, falsified, origin = _check(claims, ids, seed, level, twins, jobs, json or html)
+    except WorkerError as error:
+        typer.echo(f"error: {error}", err=True)
+        raise typer.Exit(1) from None
+    seconds = time.perf_counter() - started
+    run = Run(claims, results, origin or {}, level, seconds, falsified, files, strict)
+
+    if not origin:
         console.print(terminal.table(run))
         console.print(f"Interrupted after {len(results)} of {len(ids)} claims; no file is written.")
         raise typer.Exit(130)
     try:
-        console.print(terminal.report(run, explain=len(names) == 1 and names[0] in claims))
+        explain = len(names) == 1 and bool(names[0] in claims or checking(claims, names[0]))
+        console.print(terminal.report(run, explain, steps))
     finally:  # A closed pipe must not cost the files.
         with refusing_bad_input():
             _write(run, json, html)
@@ -102,27 +123,46 @@ def _write(run: "Run", json: Path | None, html: Path | None) -> None:
 
 
 def _check(
-    runner: "Runner", ids: list[str], twins: bool
-) -> tuple[dict[str, "Result"], dict[str, "Result"], bool]:
-    """The claims' results, their twins', and whether the run got to its end."""
+    claims: "Catalogue",
+    ids: list[str],
+    seed: int,
+    profile: "Level",
+    twins: bool,
+    jobs: int,
+    file: Path | None,
+) -> tuple[dict[str, "Result"], dict[str, "Result"], dict[str, Any] | None]:
+    """The claims' results, their twins', and the provenance, which is None after an interrupt.
+
+    A report that goes to a file names the device even if no check used one.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from verify.checking.pool import Pool
+    from verify.checking.runner import Runner
+    from verify.support.output import provenance
 
     console = Console(stderr=True)
     name = TextColumn("{task.description}", markup=False)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), name
-    results, falsified = {}, {}
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("", total=len(ids))
-        try:
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task, origin = bar.add_task("", total=len(ids)), None
+    found: dict[str, tuple[Result, Result | None]] = {}
+
+    def record(result: "Result", twin: "Result | None") -> None:
+        found[result.claim.id] = result, twin
+        bar.update(task, advance=1, description=result.claim.id)
+
+    with bar, suppress(KeyboardInterrupt):
+        if jobs > 1:
+            with Pool(claims, seed, profile, jobs) as pool:
+                pool.check(ids, twins, record)
+                origin = pool.provenance(start_jax=bool(file))
+        else:
+            runner = Runner(claims, seed, profile)
             for id in ids:
-                bar.update(task, description=id)
-                results[id] = runner.result(id)
-                if twins and runner.claims[id].twin is not None:
-                    falsified[id] = runner.twin(id)
-                bar.advance(task)
-        except KeyboardInterrupt:
-            return results, falsified, False
-    return results, falsified, True
+                wanted = twins and claims[id].twin is not None
+                record(runner.result(id), runner.twin(id) if wanted else None)
+            origin = provenance(seed, start_jax=bool(file))
+    results = {id: found[id][0] for id in ids if id in found}
+    return results, {id: twin for id in results if (twin := found[id][1])}, origin

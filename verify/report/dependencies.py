@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from verify.checking.claim import Claim
+from verify.checking.catalogue import outline
+from verify.checking.claim import ADDITIONS, Claim
 
 
 def statement_of(id: str) -> str:
@@ -12,7 +13,7 @@ def statement_of(id: str) -> str:
 
 def is_added(id: str) -> bool:
     """Whether a claim repairs or extends its statement, and so is no step of the printed proof."""
-    return "/" in id and id.endswith(("corrected", "extended"))
+    return any(step.endswith(("corrected", *ADDITIONS)) for step in id.split("/")[1:])
 
 
 def repair_of(claims: Mapping[str, Claim], id: str) -> str | None:
@@ -22,7 +23,7 @@ def repair_of(claims: Mapping[str, Claim], id: str) -> str | None:
 
 def printed_uses(claims: Mapping[str, Claim]) -> dict[str, set[str]]:
     """What each claim relies on directly. A statement relies on its steps."""
-    uses = {id: {used for used in claim.uses if used in claims} for id, claim in claims.items()}
+    uses = {id: set(claim.uses) & set(claims) for id, claim in outline(claims).items()}
     for id in claims:
         if "/" in id and not is_added(id) and statement_of(id) in claims:
             uses[statement_of(id)].add(id)

@@ -7,17 +7,24 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from verify.checking.runner import FALSE_ALARM_BUDGET, Result
-from verify.claims import paper
+from verify.claims import catalogue
 from verify.evidence.record import Verdict
 from verify.report.dependencies import repair_of, statement_of, touched_by
 from verify.report.graph import layout
 from verify.report.mathml import to_html
 from verify.report.plots import data_uri
-from verify.report.run import Run, counted, located, premise_of, taken_on_trust
+from verify.report.run import (
+    MAIN_RESULTS,
+    SEVERITY_MEANINGS,
+    Run,
+    counted,
+    located,
+    premise_of,
+    twin_outcome,
+)
 from verify.report.tex import to_text
 from verify.support.output import printable
 
-_MAIN_THEOREMS = ("5.4", "5.5", "6.17")
 _SECTIONS = {
     "1": "1 Introduction",
     "3": "3 Reduction to prefixes",
@@ -27,6 +34,8 @@ _SECTIONS = {
     "A": "A Telling coins apart",
     "B": "B Fact sheet",
     "C": "C External calculations",
+    "E": "E Our estimators",
+    "L": "L The library here",
 }
 _MEANINGS = {
     Verdict.PROVED: "on the whole stated range, in ball, exact or symbolic arithmetic",
@@ -63,21 +72,25 @@ def page(run: Run) -> str:
         finalize=_as_text,
     )
     templates.filters |= {"math": to_html, "plain": to_text, "image": data_uri}
-    templates.filters |= {f.__name__: f for f in (counted, located, premise_of, taken_on_trust)}
+    templates.filters |= {f.__name__: f for f in (counted, located, premise_of, twin_outcome)}
     errata = [_erratum(run, result) for result in run.errata]
     results = run.results
-    templates.globals |= {"run": run, "touched": {e.result.claim.id: e for e in errata}}
+    templates.globals |= {
+        "run": run,
+        "severities": SEVERITY_MEANINGS,
+        "touched": {e.result.claim.id: e for e in errata},
+    }
     return templates.get_template("page.html").render(
-        of_paper=any(id in paper() for id in results),
+        of_paper=any(id in catalogue() for id in results),
         sections=_sections(run),
         errata=errata,
         flawed={statement_of(erratum.result.claim.id) for erratum in errata},
         theorems=[
             (results[id], [erratum for erratum in errata if id in erratum.touches])
-            for id in _MAIN_THEOREMS
+            for id in MAIN_RESULTS
             if id in results
         ],
-        complete=paper().keys() <= results.keys(),
+        complete=catalogue().keys() <= results.keys(),
         graph=layout(run.claims, [id for id in results if "/" not in id]),
         plots=[(result, e.plot) for result in results.values() for e in result.evidence if e.plot],
         meanings=_MEANINGS,
@@ -105,5 +118,5 @@ def _sections(run: Run) -> dict[str, list[Group]]:
     sections = defaultdict(list)
     for id, group in groups.items():
         name = _SECTIONS.get(id.partition(".")[0], "Beyond the paper")
-        sections[name if id in paper() else "Your claims"].append(group)
+        sections[name if id in catalogue() else "Your claims"].append(group)
     return sections

@@ -6,9 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from verify.checking.claim import Claim
+from verify.checking.claim import SEVERITIES, Claim, Severity
 from verify.checking.runner import Result
-from verify.evidence.record import Evidence, Margin, Verdict
+from verify.evidence.record import Basis, Evidence, Margin, Verdict
+
+MAIN_RESULTS = ("5.4", "5.5", "6.17", "6.17/sharp")
+SEVERITY_MEANINGS: dict[Severity, str] = {
+    "gap": "needs a new proof",
+    "false": "fails in its own range, and is mended in a line",
+    "slip": "a misprint",
+    "range": "a remark: fails only outside the paper's parameter table",
+}
+_SEVERITY_NOUNS = {"gap": "gap", "false": "false step", "slip": "slip", "range": "range remark"}
 
 
 @dataclass(frozen=True)
@@ -36,18 +45,31 @@ class Run:
         counted = Counter(result.verdict for result in self.results.values())
         return {verdict: counted[verdict] for verdict in Verdict}
 
+    def bases(self, verdict: Verdict) -> dict[Basis, int]:
+        """How many of the claims with this verdict have each basis."""
+        counted = Counter(r.basis for r in self.results.values() if r.verdict is verdict)
+        return {basis: counted[basis] for basis in Basis}
+
     @property
     def errata(self) -> list[Result]:
-        """The errata that this run reproduced."""
-        return [r for r in self.results.values() if r.claim.erratum and r.as_expected]
+        """The errata that this run reproduced, worst first."""
+        found = [r for r in self.results.values() if r.claim.erratum and r.as_expected]
+        return sorted(found, key=lambda r: SEVERITIES.index(r.claim.severity or "false"))
+
+    @property
+    def errors(self) -> dict[Severity, list[Result]]:
+        """The same by severity, less those that repeat another one."""
+        ids = {result.claim.id for result in self.errata}
+        distinct = [result for result in self.errata if result.claim.same_as not in ids]
+        return {each: [r for r in distinct if r.claim.severity == each] for each in SEVERITIES}
 
     @property
     def surprises(self) -> dict[str, str]:
         """What went otherwise than declared, by id."""
         found = {id: _surprise(r) for id, r in self.results.items() if not r.as_expected}
         for id, twin in self.twins.items():
-            if twin.error or twin.verdict is not Verdict.REFUTED:
-                outcome = "crashed" if twin.error else f"came out {twin.verdict}"
+            if not twin.caught:
+                outcome = "crashed" if twin.error else f"came out {twin_outcome(twin)}"
                 found.setdefault(id, f"its falsified twin {outcome}")
         return found
 
@@ -77,10 +99,12 @@ class Run:
             return f"{counted(len(self.surprises), 'unexpected result')}."
         if not self.errata:
             return "Every claim checked holds."
-        errata = counted(len(self.errata), "known erratum", "known errata")
+        sizes = {each: len(errors) for each, errors in self.errors.items() if errors}
+        errata = counted(sum(sizes.values()), "known erratum", "known errata")
+        kinds = ", ".join(counted(size, _SEVERITY_NOUNS[each]) for each, size in sizes.items())
         if self.strict:
-            return f"Failed under --strict: {errata} reproduced."
-        return f"All as expected, with {errata} reproduced."
+            return f"Failed under --strict: {errata} reproduced ({kinds})."
+        return f"All as expected, with {errata} reproduced ({kinds})."
 
     def command(self, id: str) -> str:
         """The command that reproduces one claim's result."""
@@ -93,9 +117,9 @@ def premise_of(evidence: Evidence) -> str | None:
     return evidence.summary.partition(" ")[0] if evidence.method == "premise" else None
 
 
-def taken_on_trust(result: Result) -> list[str]:
-    """All that a claim leans on, its premises' share included."""
-    return list(dict.fromkeys(each for e in result.evidence for each in e.leans_on))
+def twin_outcome(twin: Result) -> str:
+    missed = twin.verdict is Verdict.REFUTED and not twin.caught and not twin.error
+    return "refuted by a cross-check alone" if missed else str(twin.verdict)
 
 
 def located(margin: Margin) -> str:

@@ -6,6 +6,7 @@ import os
 import platform
 import secrets
 import shutil
+import sys
 import unicodedata
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -15,14 +16,20 @@ from typing import Any
 _PACKAGES = ("prefixsim-jax", "jax", "jaxlib", "numpyro", "numpy", "scipy", "python-flint")
 
 
-def provenance(seed: int) -> dict[str, Any]:
-    """The seed, versions, device and precision of this run. It starts JAX's backend."""
+def provenance(seed: int, *, start_jax: bool = True) -> dict[str, Any]:
+    """The seed, versions, device and precision of this run.
+
+    Without `start_jax`, the last two are None for a run that has not imported JAX.
+    """
+    versions = {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}}
+    if not start_jax and "jax" not in sys.modules:
+        return {"seed": seed, "versions": versions, "device": None, "precision": None}
     import jax
 
     (device,) = jax.device_put(0).devices()
     return {
         "seed": seed,
-        "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},
+        "versions": versions,
         "device": {
             "platform": device.platform,
             "kind": device.device_kind,
