@@ -18,7 +18,7 @@ def test_workers_give_the_evidence_of_one_process():
     assert found.keys() == set(IDS)
     for id, (result, twin) in found.items():
         assert result.evidence == alone.result(id).evidence
-        assert twin.caught
+        assert twin.evidence == alone.twin(id).evidence
 
 
 def test_a_worker_that_dies_fails_the_run_and_is_named():
