@@ -4,11 +4,11 @@ from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import Autoregressive, MarkovChain, Product, RandomSigns
+from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.distributions.tree import MarginalTree, masses
-from prefixsim_jax.estimators.distance import estimate_tv, tv_cost
-from prefixsim_jax.estimators.mass import estimate_log_mass, log_mass_cost
+from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
-from prefixsim_jax.estimators.sides import Masses
+from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
 from prefixsim_jax.oracles.base import BinomialOracle, Oracle
 from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
 from prefixsim_jax.oracles.conditioning import check_conditioning

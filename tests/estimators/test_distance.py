@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import prefixsim_jax as ps
-from prefixsim_jax.estimators import sequential
-from prefixsim_jax.estimators.corollary import corollary_sizes
-from prefixsim_jax.estimators.observe import observe
-from prefixsim_jax.estimators.paths import Design
-from prefixsim_jax.estimators.sandwich import telescope
 from prefixsim_jax.estimators.sides import as_side
-from prefixsim_jax.estimators.single import single_sizes
+from prefixsim_jax.estimators.tv import sequential
+from prefixsim_jax.estimators.tv.corollary import corollary_sizes
+from prefixsim_jax.estimators.tv.observe import observe
+from prefixsim_jax.estimators.tv.paths import Design
+from prefixsim_jax.estimators.tv.sandwich import telescope
+from prefixsim_jax.estimators.tv.single import single_sizes
 from prefixsim_jax.random.keys import unpack_one
 
 KEY = jax.random.key(0)

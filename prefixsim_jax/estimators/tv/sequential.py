@@ -14,14 +14,15 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators import betting, schedule
-from prefixsim_jax.estimators.observe import Batch, observe
-from prefixsim_jax.estimators.paths import LEVELS, Design
+from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.result import Estimate
-from prefixsim_jax.estimators.sandwich import telescope
-from prefixsim_jax.estimators.schedule import Aim, Forecast, Plan
 from prefixsim_jax.estimators.sides import Progress, Side, run, traceable
-from prefixsim_jax.estimators.single import Sizes
+from prefixsim_jax.estimators.tv import schedule
+from prefixsim_jax.estimators.tv.observe import Batch, observe
+from prefixsim_jax.estimators.tv.paths import LEVELS, Design
+from prefixsim_jax.estimators.tv.sandwich import telescope
+from prefixsim_jax.estimators.tv.schedule import Aim, Forecast, Plan
+from prefixsim_jax.estimators.tv.single import Sizes
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.random.keys import Stream, Words, derive
 

@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax.estimators.betting import MAX_LOSS
-from prefixsim_jax.estimators.observe import Batch
-from prefixsim_jax.estimators.paths import LEVELS, Design
-from prefixsim_jax.estimators.sandwich import floor
+from prefixsim_jax.estimators.tv.observe import Batch
+from prefixsim_jax.estimators.tv.paths import LEVELS, Design
+from prefixsim_jax.estimators.tv.sandwich import floor
 
 # The gap between the two statistics falls like m**-0.5 for equal distributions, else like 1/m.
 _DECAY = 0.75

@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax.distributions.base import Distribution
-from prefixsim_jax.estimators.corollary import corollary_sizes, estimate_by_corollary
 from prefixsim_jax.estimators.result import Estimate, accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.sequential import estimate_sequentially, make_goal
 from prefixsim_jax.estimators.sides import Masses, Progress, as_side, traceable
-from prefixsim_jax.estimators.single import single_sizes
+from prefixsim_jax.estimators.tv.corollary import corollary_sizes, estimate_by_corollary
+from prefixsim_jax.estimators.tv.sequential import estimate_sequentially, make_goal
+from prefixsim_jax.estimators.tv.single import single_sizes
 from prefixsim_jax.oracles.base import Oracle, as_oracle
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import unpack_one

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from prefixsim_jax.estimators.paths import LEVELS, Counts, Design, sample_paths
-from prefixsim_jax.estimators.sandwich import sandwich
 from prefixsim_jax.estimators.sides import Masses, Side, traceable
+from prefixsim_jax.estimators.tv.paths import LEVELS, Counts, Design, sample_paths
+from prefixsim_jax.estimators.tv.sandwich import sandwich
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 

@@ -1,0 +1,1 @@
+"""The log mass of one string: `estimate_log_mass`."""
