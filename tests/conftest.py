@@ -1,4 +1,17 @@
+import gc
+import os
+
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# Tracing makes millions of lasting objects, which frequent collections only rescan.
+gc.set_threshold(100_000)
+
+
+def pytest_configure(config):
+    """Compiling is most of the suite's time, so its processes share what they compile."""
+    folder = config.rootpath / ".jax_cache"
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
