@@ -1,6 +1,8 @@
 """The oracle for a sampler that lives outside JAX."""
 
+import operator
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -19,39 +21,70 @@ class SamplerError(RuntimeError):
 class PythonOracle:
     """Prefix conditional samples from any Python function, checked and counted.
 
-    `sample(prefix, count)` gets a tuple of bits and returns `count` strings that begin with it,
-    shape (count, n); or only their next bits, shape (count,). It owns its randomness.
+    `sample(prefix, count)` gets a tuple of tokens and returns `count` strings that begin with it,
+    shape (count, n); or only their next tokens, shape (count,). It owns its randomness. A token is
+    an integer from 0 to `vocabulary` - 1, so by default a bit.
 
     Attributes:
         samples: prefix conditional samples delivered so far.
-        bits: the free bits in those samples.
+        bits: the free bits, or tokens, in those samples.
         batch_size: the most samples asked for in one call. Lower it for a slow sampler.
     """
 
-    def __init__(self, sample: Callable[[tuple[int, ...], int], ArrayLike], n: int) -> None:
+    # Subclasses that never call this `__init__` are over bits.
+    vocabulary = 2
+
+    def __init__(
+        self, sample: Callable[[tuple[int, ...], int], ArrayLike], n: int, vocabulary: int = 2
+    ) -> None:
         if not callable(sample):
             raise TypeError(f"sample must be a function, got {type(sample).__name__}")
         self.sample, self.n = sample, checks.positive_int(n, "n")
+        self.vocabulary = checks.positive_int(vocabulary, "vocabulary")
+        if not 2 <= self.vocabulary <= 2**31:
+            raise ValueError(f"vocabulary must lie between 2 and 2^31, got {vocabulary}")
         self.samples = self.bits = 0
         self.batch_size = max(1, _BITS_PER_CALL // self.n)
 
     def count(self, prefix: Sequence[int], m: int) -> int:
-        """How many of m samples under `prefix` have a 1 next (Algorithm 1)."""
+        """How many of m samples under `prefix` have a 1 next (Algorithm 1). For bits only."""
+        if self.vocabulary != 2:
+            raise TypeError(f"count is for bits; with {self.vocabulary} tokens, use hits")
         return sum(int(batch[:, 0].sum()) for batch in self.batches(prefix, m))
 
+    def hits(self, prefix: Sequence[int], token: int, m: int) -> int:
+        """How many of m samples under `prefix` have `token` next. m = 0 asks nothing."""
+        if not 0 <= operator.index(token) < self.vocabulary:
+            raise ValueError(f"token must be an id from 0 to {self.vocabulary - 1}, got {token}")
+        return self.histogram(prefix, m).get(int(token), 0)
+
+    def histogram(self, prefix: Sequence[int], m: int) -> dict[int, int]:
+        """Each token that comes next in m samples under `prefix`, and how often it does."""
+        if self.vocabulary == 2:
+            ones = self.count(prefix, m)
+            return {bit: times for bit, times in enumerate((m - ones, ones)) if times}
+        seen: Counter[int] = Counter()
+        for batch in self.batches(prefix, m):
+            seen.update(batch[:, 0].tolist())
+        return dict(sorted(seen.items()))
+
     def batches(self, prefix: Sequence[int], m: int) -> Iterator[np.ndarray]:
-        """The free bits of m samples, one sample a row, a bounded batch at a time."""
+        """The free tokens of m samples, one sample a row, a bounded batch at a time."""
+        prefix = tuple(map(int, prefix))
+        if prefix and not 0 <= min(prefix) <= max(prefix) < self.vocabulary:
+            raise ValueError(
+                f"a prefix must hold ids from 0 to {self.vocabulary - 1}, got {prefix!r:.80}"
+            )
         for done in range(0, m, self.batch_size):
-            batch = self._draw(tuple(prefix), min(self.batch_size, m - done))
+            batch = self._draw(prefix, min(self.batch_size, m - done))
             self.samples += len(batch)
             self.bits += batch.size
             yield batch
 
     def _draw(self, prefix: tuple[int, ...], count: int) -> np.ndarray:
         def fault(what: str) -> SamplerError:
-            return SamplerError(
-                f"under the prefix '{''.join(map(str, prefix))}', the sampler {what}"
-            )
+            shown = ("" if self.vocabulary == 2 else " ").join(map(str, prefix))
+            return SamplerError(f"under the prefix '{shown}', the sampler {what}")
 
         try:
             result = self.sample(prefix, count)
@@ -65,13 +98,23 @@ class PythonOracle:
             raise fault("returned rows of unequal length") from None
         if x.shape not in ((count, self.n), (count,)):
             raise fault(f"returned shape {x.shape}, not {(count, self.n)} or {(count,)}")
-        if x.dtype.kind not in "biuf" or ((x != 0) & (x != 1)).any():
-            raise fault("returned values other than 0 and 1")
+        if not self._holds_tokens(x):
+            tokens = "0 and 1" if self.vocabulary == 2 else f"the ids 0 to {self.vocabulary - 1}"
+            raise fault(f"returned values other than {tokens}")
+        x = x.astype(np.int8 if self.vocabulary == 2 else np.int32)
         if x.ndim == 1:
-            return x[:, None].astype(np.int8)
+            return x[:, None]
         if (x[:, : len(prefix)] != prefix).any():
             raise fault("returned a string that does not begin with that prefix")
-        return x[:, len(prefix) :].astype(np.int8)
+        return x[:, len(prefix) :]
+
+    def _holds_tokens(self, x: np.ndarray) -> bool:
+        if (
+            x.dtype.kind not in "biuf"
+            or not 0 <= x.min().item() <= x.max().item() < self.vocabulary
+        ):
+            return False
+        return x.dtype.kind != "f" or bool((x == np.floor(x)).all())
 
 
 def check_python_oracle(oracle: object) -> None:

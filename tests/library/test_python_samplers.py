@@ -72,6 +72,25 @@ def test_a_faulty_sampler_is_named(sample, message):
         ps.PythonOracle(sample, N).count((1,), 5)
 
 
+def test_tokens_are_counted():
+    oracle = ps.PythonOracle(lambda prefix, count: np.arange(count) % 3 * 200, N, vocabulary=401)
+    assert oracle.histogram((400,), 7) == {0: 3, 200: 2, 400: 2}
+    assert (oracle.hits((), 200, 5), oracle.hits((), 7, 5), oracle.hits((), 0, 0)) == (2, 0, 0)
+    assert oracle.samples == 17
+    with pytest.raises(ValueError, match="from 0 to 400, got 401"):
+        oracle.hits((), 401, 1)
+    with pytest.raises(ValueError, match="a prefix must hold ids from 0 to 400"):
+        oracle.histogram((-1,), 1)
+    with pytest.raises(TypeError, match="use hits"):
+        oracle.count((), 1)
+
+
+@pytest.mark.parametrize("token", [-1, 5, 1.5, np.nan])
+def test_a_token_outside_the_vocabulary_is_named(token):
+    with pytest.raises(ps.SamplerError, match=r"'3 4', the sampler .* other than the ids 0 to 4"):
+        ps.PythonOracle(lambda prefix, count: [token] * count, N, 5).histogram((3, 4), 2)
+
+
 def test_a_reopened_simulation_is_the_same_secret(tmp_path, all_strings):
     sim = ps.MemoSimulation(ps.PythonOracle(Coins(), N), delta=0.1)
     before = sim.log_prob(all_strings(N))
