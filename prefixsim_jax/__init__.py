@@ -1,5 +1,6 @@
 """Simulate a distribution over {0,1}^n from prefix conditional samples (arXiv:2506.18444)."""
 
+from prefixsim_jax import moved
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
@@ -56,3 +57,5 @@ __all__ = [
     "tv",
     "tv_cost",
 ]
+
+moved.install()
