@@ -63,7 +63,8 @@ def attained(evidence: Evidence, at: str) -> Evidence:
 
 def conclusion(comparison: Evidence) -> Evidence:
     """The line that joins a claim's premises. Only its last comparison of constants is computed."""
-    return replace(side_condition(comparison), method="reasoning from the premises above")
+    joined = replace(side_condition(comparison), method="reasoning from the premises above")
+    return joined.arguing(f"the premises combine: {comparison.summary}")
 
 
 def curve(

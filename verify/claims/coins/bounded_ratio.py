@@ -26,7 +26,6 @@ MASSES = {mu: Interval.open(0, 1), nu: Interval.open(0, 1)}
     note=r"In nats the bound reads $t^2$.",
 )
 def bounded_ratio(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
-    # The ratio u has mean 1 under nu, so a convex function of it is largest when u is 1 +- t.
     yield side_condition(
         prove((u * log(u)).diff(u, 2), ">", 0, over={u: ("3/4", "5/4")}, what="u ln u is convex")
     )
@@ -37,7 +36,9 @@ def bounded_ratio(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
         over={t: (0, "1/4")},
         tight={t: 0},
         what="the bound at its worst case, ν = (1/2, 1/2) and μ = ((1 + t)/2, (1 − t)/2),",
-    ).leaning_on("a convex function lies below its chord")
+    ).arguing(
+        "μ/ν has mean 1 under ν, so a convex function of it has its largest mean when it is 1 ± t"
+    )
 
 
 @claim(
@@ -61,7 +62,7 @@ def above(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
     )
     yield prove(
         (1 / (1 + t) - 1) ** 2, "<=", exact(constant) * t**2, over={t: (0, "1/4")}, tight={t: 0}
-    )
+    ).arguing("a growing function is largest at the top of its range")
 
 
 @claim(
@@ -78,7 +79,9 @@ def below(ctx: Context, largest_t: str = "1/4") -> Iterator[Evidence]:
     yield prove(
         ((1 / u - 1) ** 2).diff(u), "<=", 0, over=span, tight={u: 1}, what="(1/u − 1)² falls"
     )
-    yield prove((1 / (1 - t) - 1) ** 2 / 2, "<=", t**2, over={t: (0, largest_t)}, tight={t: 0})
+    yield prove(
+        (1 / (1 - t) - 1) ** 2 / 2, "<=", t**2, over={t: (0, largest_t)}, tight={t: 0}
+    ).arguing("a falling function is largest at the bottom of its range")
 
 
 @claim(
@@ -92,4 +95,6 @@ def below(ctx: Context, largest_t: str = "1/4") -> Iterator[Evidence]:
 def linear_terms(ctx: Context, sign: int = -1) -> Iterator[Evidence]:
     term = mu - nu + t**2 * mu
     yield identity(mu * (sign * (nu - mu) / mu + t**2), term, over={**MASSES, t: (0, oo)})
-    yield identity(term.subs({mu: 1, nu: 1}), t**2, what="being linear in μ and ν, it sums to t²")
+    yield identity(
+        term.subs({mu: 1, nu: 1}), t**2, what="being linear in μ and ν, it sums to t²"
+    ).arguing("summing over x puts 1 for μ and for ν")

@@ -25,6 +25,7 @@ r = symbols("r", positive=True)
     r"estimating the share of the former within $\pm r$ takes $\Omega(\frac{1}{r^2 \delta^2})$ "
     r"tosses.",
     line=454,
+    severity="false",
     erratum=r"As rephrased it lacks the hypothesis $n = \Omega(1 / r^2)$. With few coins an "
     r"algorithm can classify them all, at a cost that does not depend on $r$. At $n = 1$, "
     r"$\delta = 1/4$ the majority of 3 tosses gives the share exactly, with probability at least "
@@ -33,7 +34,6 @@ r = symbols("r", positive=True)
 def cited_bound(ctx: Context, tosses: int = 3, model: Model = coin_counts) -> Iterator[Evidence]:
     delta = Fraction(1, 4)
     law = law_of(model, 1, delta, Fraction(0), tosses)
-    # A stronger bias only helps the majority, so (1 +- delta)/2 are the worst cases.
     right = [
         law.given({"high": b}).of(lambda o: 2 * o["heads"][0] > tosses)[bool(b)] for b in (0, 1)
     ]
@@ -56,7 +56,7 @@ def cited_bound(ctx: Context, tosses: int = 3, model: Model = coin_counts) -> It
         summary,
         Margin(float(Fraction(2, 3) - min(right)), "2/3 less the chance of success"),
         found if beaten else {},
-    )
+    ).arguing("a stronger bias only helps the majority")
 
 
 @claim(

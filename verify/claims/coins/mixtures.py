@@ -44,7 +44,7 @@ def _symmetric_divergence(constant: str) -> Iterator[Evidence]:
         over={z: Interval.Ropen(0, 1)},
         tight={z: 0},
         what=f"z ≤ {constant} · ln((1 + z)/(1 − z))",
-    )
+    ).arguing("both sides are sums over outcomes of these terms, which are even in z")
 
 
 @claim(
@@ -179,4 +179,6 @@ def logarithm(ctx: Context, largest_r: str = "1/2") -> Iterator[Evidence]:
 )
 def cancellation(ctx: Context, constant: str = "1/2") -> Evidence:
     split = -r / 2 * (mu - nu) + exact(constant) * r**2 * (mu - nu) ** 2 / (mu + nu)
-    return identity((mu + nu) / 2 * (-r * Z + r**2 * Z**2), split, over={**MASSES, r: SMALL})
+    return identity(
+        (mu + nu) / 2 * (-r * Z + r**2 * Z**2), split, over={**MASSES, r: SMALL}
+    ).arguing("the first term sums to 0, as both distributions sum to 1")

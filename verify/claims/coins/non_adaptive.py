@@ -52,7 +52,7 @@ def non_adaptive(
                 tight={delta: 0},
                 what=f"a toss adds at most r² KL((1 − δ)/2, (1 + δ)/2) ≤ {constant} r² δ²",
             )
-        ).leaning_on("divergence adds over independent parts (B.8, B.10)")
+        ).arguing("divergence adds over independent parts (B.8, B.10)")
     )
 
     def divergence(delta: Fraction, r: Fraction, m: int) -> arb:
@@ -150,6 +150,7 @@ def five(ctx: Context, constant: str = "5") -> Evidence:
     "requires.",
     uses=["A.3"],
     line=1155,
+    severity="range",
     erratum="Lemma A.4 puts no bound on r. It holds all the same (A.4/large-r), and is used only "
     "for r < 1/12.",
 )
@@ -187,6 +188,8 @@ def large_r(ctx: Context, smallest_r: str = "1/2") -> Iterator[Evidence]:
         over=span,
         what="the even mixture is the tilted one with a share r/(1 + r) of τ₊",
     )
-    yield prove(share * (1 + r) / 2, "<=", r**2, over=span, tight={r: "1/2"}).leaning_on(
-        "divergence is convex in each argument"
+    yield (
+        prove(share * (1 + r) / 2, "<=", r**2, over=span, tight={r: "1/2"})
+        .leaning_on("divergence is convex in each argument")
+        .arguing("applying convexity twice gives the share times (1 + r)/2 times K")
     )

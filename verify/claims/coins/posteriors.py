@@ -163,7 +163,9 @@ def per_reveal(
 ) -> Iterator[Evidence]:
     yield from map(ctx.rests_on, ("A.1", "A.7/ratio-low", "A.7/ratio-high"))
     yield side_condition(prove(3 * BIASES[r].end, "<=", "1/4", what="A.1 applies: 3r ≤ 1/4"))
-    yield prove(9 / log(2), "<=", constant)
+    yield prove(9 / log(2), "<=", constant).arguing(
+        "the two posteriors meet the hypothesis of A.1 with t = 3r"
+    )
 
     def costs(delta: Fraction, r: Fraction, m: int) -> list[arb]:
         return [bernoulli_kl(a, b) / ball(r**2) for a, b in _both_posteriors(model, delta, r, m)]

@@ -46,4 +46,6 @@ def best_constant(ctx: Context, constant: str = "0.1372") -> Iterator[Evidence]:
             what=f"2 g(−z/2) ≤ {constant} z ln((1 + z)/(1 − z))",
         )
     )
-    yield on_rare_coins(constant)
+    yield on_rare_coins(constant).arguing(
+        "both sides are sums over outcomes, each a multiple of these terms"
+    )

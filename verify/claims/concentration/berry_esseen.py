@@ -132,6 +132,7 @@ def _upper_tail(sign: int) -> Evidence:
     r"= \Phi(\alpha/\sigma) \pm \frac{\rho}{2\sigma^3\sqrt{n}}$.",
     uses=["6.6"],
     line=810,
+    severity="slip",
     erratum="A minus sign is lost: it should be Φ(−α/σ), as in the lemma's statement.",
 )
 def upper_tail_step(ctx: Context) -> Evidence:

@@ -119,6 +119,7 @@ GAP = e(-7.38) - e(-7.95) - 4 * e(-20)
     r"$a - a \ge (e^{-7.38} - e^{-7.95}) - 4e^{-20}$.",
     uses=["4.6"],
     line=430,
+    severity="slip",
     erratum="D_yes stands twice, so the difference is 0. The second should be D_no.",
 )
 def overview_difference(ctx: Context) -> Evidence:

@@ -74,7 +74,7 @@ def numerator_step(ctx: Context, gain: int = 16) -> Iterator[Evidence]:
         log(1 - 64 / n) * n / 2 + gain * sqrt(6) / (1 + 8 / sqrt(n)),
         over={n: (65, oo)},
         what="substituting r",
-    )
+    ).arguing("multiplying the bound on the logarithm by √(6n) and adding the rest")
 
 
 @claim(
@@ -88,6 +88,8 @@ def numerator_step(ctx: Context, gain: int = 16) -> Iterator[Evidence]:
 def denominator_step(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     bases = 1 - delta**2, (1 - sign * delta) / (1 + sign * delta)
     regrouped = bases[0] ** (n / 2) * bases[1] ** SPREAD
-    yield identity(log(2**n * mass(K_L, delta)), log(regrouped), over=BIASES, what="regrouping")
+    yield identity(
+        log(2**n * mass(K_L, delta)), log(regrouped), over=BIASES, what="regrouping"
+    ).arguing("a product of positive powers of numbers below 1 is below 1")
     for base in bases:
         yield prove(base, "<", 1, over=BIASES, tight={delta: 0})

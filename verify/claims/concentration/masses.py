@@ -87,7 +87,11 @@ def _sizes(low: int, high: int) -> list[int]:
 def mass_of_h(ctx: Context, exponent: float = -8) -> Iterator[Evidence]:
     yield from map(ctx.rests_on, ["6.8/monotone", "6.7"])
     fair = Phi(-_deviations(3).subs(eps, 0)) + 1 / sqrt(n)
-    yield sufficient(prove(fair, "<=", e(exponent), over={n: (2.2e8, oo)})).leaning_on(COUPLING)
+    yield (
+        sufficient(prove(fair, "<=", e(exponent), over={n: (2.2e8, oo)}))
+        .leaning_on(COUPLING)
+        .arguing("k is binomial, whatever the signs, and Lemma 6.7 bounds the fair coin's tail")
+    )
     sizes = _sizes(2, 11)
     lines = [
         curve("1 − μ(H), ε = e^-11", sizes, lambda n: outside_h(n, EPS_MAX)),
@@ -113,7 +117,9 @@ def mass_of_h(ctx: Context, exponent: float = -8) -> Iterator[Evidence]:
 def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
     growth = log(1 + delta) - log(1 - delta)
     yield identity(log(mass(k + 1, delta) / mass(k, delta)), growth, over=BIASES, what="one step")
-    yield prove(growth, relation, 0, over=BIASES, tight={delta: 0})
+    yield prove(growth, relation, 0, over=BIASES, tight={delta: 0}).arguing(
+        "a mass that grows at each step of k passes p_H at k_H, and p_L at k_L"
+    )
 
 
 @claim(
@@ -122,6 +128,7 @@ def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
     r"$(1 + \delta)/2 \le 2/3$ for $n \ge 2.2 \cdot 10^8$ and $\delta < 1$, as Lemma 6.7 requires.",
     uses=["6.7"],
     line=832,
+    severity="range",
     erratum="Lemma 6.8 puts no bound on ε, so δ may pass 1/3. "
     "The lemma holds all the same, and is used only for ε ≤ e^-11.",
 )
@@ -153,7 +160,9 @@ def high_deviations(ctx: Context, square: float = 12) -> Iterator[Evidence]:
     yield from _standardised(K_H, 3)
     # Dropping ε/√2 only lowers the left side, and leaves δ free of n.
     lowered = 2 * sqrt(3) / sqrt(1 - delta**2)
-    yield prove(lowered, ">=", sqrt(exact(square)), over=BIASES, tight={delta: 0})
+    yield prove(lowered, ">=", sqrt(exact(square)), over=BIASES, tight={delta: 0}).arguing(
+        "dropping ε/√2 only lowers the left side"
+    )
 
 
 @claim(

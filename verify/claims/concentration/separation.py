@@ -34,6 +34,7 @@ def _log_odds_per(x: Expr) -> Expr:
     r"With $r = 8/\sqrt{n}$, the marginals $(1 \pm r)/2$ of $\mu'$ are probabilities "
     r"for $n \ge 2$.",
     line=715,
+    severity="range",
     erratum="They need n ≥ 64, yet Definition 6.3 starts at n = 2. "
     "The lemmas that use μ′ assume far more, so none is affected.",
 )
@@ -60,6 +61,7 @@ def instances_exist_from_64(ctx: Context, n_min: int = 64) -> Iterator[Evidence]
     r"$(1 - \varepsilon) p_H > (1 + \varepsilon) p_L$ for $n \ge 1$ and $0 < \varepsilon < 1/150$.",
     uses=["B.6"],
     line=756,
+    defines=["6.3"],
     twin={"eps_max": "0.21"},
     note="Proved directly, since a step of the printed proof fails at n = 1. The lemma leaves "
     "ε > 0 to Definition 6.3; at ε = 0 its sides are equal.",
@@ -93,7 +95,9 @@ def ratio_step(ctx: Context, factor: int = 2) -> Iterator[Evidence]:
     ratio = mass(K_L, delta) / mass(K_H, delta)
     yield identity(log(ratio), (K_H - K_L) * log(base), over=BIASES, what="the ratio is that power")
     step = log(1 - delta) - log(1 + delta)
-    yield prove(step, "<=", -2 * delta / (1 + delta), over=BIASES, tight={delta: 0})
+    yield prove(step, "<=", -2 * delta / (1 + delta), over=BIASES, tight={delta: 0}).arguing(
+        "the bound on the base passes to its positive power"
+    )
 
 
 def _decay(n_min: int) -> Evidence:
@@ -107,6 +111,7 @@ def _decay(n_min: int) -> Evidence:
     r"$\frac{2\delta}{1 + \delta}(k_H - k_L) \ge \frac{2.029 \varepsilon}{1 + \varepsilon}$ "
     r"for $n \ge 1$ and $0 < \varepsilon < 1/150$.",
     line=771,
+    severity="range",
     erratum="The step replaces δ by ε, but δ = √2 ε is the larger at n = 1. It holds for n ≥ 2, "
     "and the lemma holds at n = 1 all the same.",
 )
@@ -161,7 +166,9 @@ def _distance_from_uniform(n: int, eps: Fraction) -> arb:
 def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
     yield from map(ctx.rests_on, ["B.12", "6.5/edge", "B.5"])
     pinsker = sqrt(n * DELTA**2 / 2) / eps
-    yield side_condition(prove(pinsker, "<=", factor, what=f"√(nδ²/2) ≤ {factor} ε"))
+    yield side_condition(prove(pinsker, "<=", factor, what=f"√(nδ²/2) ≤ {factor} ε")).arguing(
+        "by the chain rule, n edges diverge by at most nδ²"
+    )
     yield for_each(
         f"the distance itself, over ε, is at most {factor}",
         lambda n, eps: ball(factor) - _distance_from_uniform(n, eps) / ball(eps),
@@ -192,4 +199,6 @@ def edge_step(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
     # The slope is infinite at δ = 1, out of reach of Taylor's theorem.
     steep = {delta: Interval.Ropen(exact(0.9), 1)}
     yield side_condition(prove(slack.diff(delta), "<", 0, over=steep, what="the slack falls"))
-    yield prove(slack.subs(delta, 1), ">=", 0, what=f"{what} at δ = 1")
+    yield prove(slack.subs(delta, 1), ">=", 0, what=f"{what} at δ = 1").arguing(
+        "a slack that falls until δ = 1 is least there"
+    )

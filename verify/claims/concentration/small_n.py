@@ -49,7 +49,11 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Iterator[Evidence]:
     # The tail is at most G(k_H + 1), and by Pinsker √(2n KL(k/n, 1/2)) ≥ 2 (n/2 − k)/√n.
     tail = Phi((2 * (K_H + 1 - n / 2) / sqrt(n)).expand())
     large = prove(tail, "<=", e(exponent), over={n: (_FAIR_FROM, oo)})
-    yield sufficient(large).leaning_on(ZUBKOV_SEROV)
+    yield (
+        sufficient(large)
+        .leaning_on(ZUBKOV_SEROV)
+        .arguing("k is binomial, and Pinsker's inequality bounds G(k_H + 1)")
+    )
     bound = e(exponent)
     yield for_each(
         f"the tail itself at each n from {n_min} to {_FAIR_FROM:,}",
@@ -71,7 +75,9 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Iterator[Evidence]:
 def mass_of_h(ctx: Context, n_min: int = 97) -> Iterator[Evidence]:
     *premises, each_n = _fair_tail(ctx, n_min, -8)
     yield from premises
-    yield each_n.leaning_on(COUPLING)
+    yield each_n.leaning_on(COUPLING).arguing(
+        "k is binomial, whatever the signs, and Pinsker's inequality bounds G(k_H + 1)"
+    )
 
 
 def least_low_tail(first: int, last: int, p: arb) -> tuple[arb, int]:
@@ -138,7 +144,14 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
         strict=True,
         exhaustive=True,
     )
-    yield sufficient(each_n).leaning_on(COUPLING)
+    yield (
+        sufficient(each_n)
+        .leaning_on(COUPLING)
+        .arguing(
+            "k is binomial, whatever the signs; the bound on the slope integrates to 2 KL(a, p) ≤ "
+            "(p − a)²/(a(1 − a))"
+        )
+    )
 
 
 @claim(
@@ -164,7 +177,7 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
         lambda n: least_log_ratio(n, 0) - ball("7.19"),
         ({"n": size} for size in range(n_min, _RATIO_FROM + 1)),
         exhaustive=True,
-    )
+    ).arguing("the ratio is least at the largest k of L, where the series bounds it")
 
 
 @claim(
@@ -192,7 +205,11 @@ def no_in_l(ctx: Context, chance: str = "0.99") -> Iterator[Evidence]:
     room = (K_L - n * (1 - R) / 2).expand()
     yield side_condition(prove((room / sqrt(n)).expand(), ">", 0, what="k_L is above the mean"))
     hoeffding = prove(1 - exp((-2 * room**2 / n).expand()), ">=", chance)
-    yield attained(sufficient(hoeffding), "every n").leaning_on("Hoeffding's inequality")
+    yield (
+        attained(sufficient(hoeffding), "every n")
+        .leaning_on("Hoeffding's inequality")
+        .arguing("k is binomial, whatever the signs")
+    )
     yield for_each(
         "the chance itself",
         lambda n: no_inside_l(n) - ball(chance),

@@ -94,7 +94,9 @@ def markov_step(ctx: Context, chance: str = "7/8") -> Evidence:
 def pinsker_step(ctx: Context, divergence: str = "2/9") -> Iterator[Evidence]:
     yield ctx.rests_on("B.5")
     error = sqrt(exact(divergence) * eps**2 / 2)
-    yield prove(2 * error / eps + Rational(1, 3), "<=", 1, what="2·√(KL/2) + eps/3 ≤ eps")
+    yield prove(2 * error / eps + Rational(1, 3), "<=", 1, what="2·√(KL/2) + eps/3 ≤ eps").arguing(
+        "the triangle inequality adds the three errors"
+    )
 
 
 @claim(
@@ -122,7 +124,7 @@ def cost_step(ctx: Context, constant: int = 1040) -> Iterator[Evidence]:
     what = f"with both ceilings rounded up, samples·eps⁴/n² ≤ {constant}"
     yield side_condition(
         prove(scaled, "<=", constant, over={eps: (0, 1), n: (1, np.inf)}, what=what)
-    )
+    ).arguing("each ceiling adds at most 1")
 
     def slack(n: int, eps: Fraction) -> Fraction:
         mu = ps.BinomialOracle(ps.Product(np.full(n, 0.5)))

@@ -50,6 +50,7 @@ def best_success(size: int, calls: int) -> Fraction:
     r"for $\tau$, gives $d_{TV}(\mu, \tau) \pm \varepsilon$ with probability 2/3 in "
     r"$O(1/\varepsilon^2)$ calls.",
     line=166,
+    severity="false",
     erratum="The oracle never gives τ(x) at a sample x of μ. Uniform distributions on the same "
     "random half of the strings, or on opposite halves, look alike until two samples collide, "
     "so the number of calls must grow with the domain. Mass queries at any x mend it, and "
@@ -81,7 +82,10 @@ def own_masses_only(ctx: Context) -> Iterator[Evidence]:
     )
     pairs = {"μ": "uniform on a random half", "τ": "the same, or uniform on the other half"}
     found = replace(found, counterexample={**found.counterexample, **pairs})
-    yield found.leaning_on("Le Cam's two-point bound", "a union bound on the pairs of samples")
+    yield found.leaning_on("Le Cam's two-point bound").arguing(
+        "the transcripts have one law until two samples collide, and a union bound limits that "
+        "chance"
+    )
 
 
 @claim(
@@ -91,11 +95,11 @@ def own_masses_only(ctx: Context) -> Iterator[Evidence]:
     r"mean of $(1 - \hat\tau(x)/\hat\mu(x))_+$ over $4/\varepsilon^2$ or more samples is "
     r"$d_{TV}(\mu, \tau) \pm \varepsilon$ with probability 2/3.",
     line=166,
+    defines=["2.7"],
     twin={"error": Fraction(3, 4)},
 )
 def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterator[Evidence]:
     yield identity(a * (1 - b / a), a - b, what="where μ(x) > τ(x), μ(x)·(1 − τ/μ) = μ(x) − τ(x)")
-    # A ratio off by a factor f moves min(1, ratio) by at most 1 − min(f, 1/f), at ratio 1 or 1/f.
     low = (1 - exact(error) * eps) / (1 + exact(error) * eps)
     yield prove(
         1 - low,
@@ -106,6 +110,13 @@ def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterato
         what="errors in the masses move a term by at most eps/2",
     )
     tail = 2 * exp(-2 * (4 / eps**2) * (eps / 2) ** 2)
-    yield side_condition(
-        prove(tail, "<=", "1/3", what="the mean is off by eps/2 with chance at most 1/3")
-    ).leaning_on("Hoeffding's inequality")
+    yield (
+        side_condition(
+            prove(tail, "<=", "1/3", what="the mean is off by eps/2 with chance at most 1/3")
+        )
+        .leaning_on("Hoeffding's inequality")
+        .arguing(
+            "a ratio off by a factor f moves min(1, ratio) by at most 1 − min(f, 1/f), and the "
+            "terms' mean is the distance"
+        )
+    )

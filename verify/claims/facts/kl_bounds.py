@@ -39,11 +39,12 @@ def _gap(x: Expr) -> Expr:
     "Pinsker's inequality",
     r"$D_{KL}(\mu \| \tau) \ge 2 \, d_{TV}(\mu, \tau)^2$.",
     line=1251,
+    defines=["2.4"],
     twin={"factor": 2.9},
     note="In bits the best factor is 2/ln 2 = 2.885. The printed 2 is the best one in nats.",
 )
 def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
-    yield ctx.rests_on("B.13").leaning_on(
+    yield ctx.rests_on("B.13").arguing(
         "the distance is attained on an event, whose indicator maps μ and τ to two coins"
     )
     yield ctx.rests_on("B.5/nats")
@@ -63,7 +64,6 @@ def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
     twin={"factor": 2.01},
 )
 def pinsker_in_nats(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
-    # The slack is 0 at q = p, and grows as q moves away. Both sides' slopes share a factor q − p.
     slack = kl(p, q, "nats") - exact(factor) * (p - q) ** 2
     yield identity(slack.subs(q, p), 0, over=COINS, what="the sides are equal at q = p")
     yield identity(
@@ -71,7 +71,9 @@ def pinsker_in_nats(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
         (q - p) * (1 - 2 * exact(factor) * q * (1 - q)) / (q * (1 - q)),
         what=f"their difference has slope (q − p)(1/(q(1 − q)) − {2 * factor}) in q",
     )
-    yield prove(2 * exact(factor) * q * (1 - q), "<=", 1, over={q: (0, 1)}, tight={q: "1/2"})
+    yield prove(
+        2 * exact(factor) * q * (1 - q), "<=", 1, over={q: (0, 1)}, tight={q: "1/2"}
+    ).arguing("a function that is 0 at p, and whose slope has the sign of q − p, is never negative")
 
 
 @claim(
@@ -79,6 +81,8 @@ def pinsker_in_nats(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
     "The quadratic bound on KL",
     r"$D_{KL}(p, q) \le \frac{(p - q)^2}{q(1 - q)}$ for $p, q \in [0, 1]$.",
     line=1275,
+    same_as="5.2/quadratic",
+    severity="false",
     erratum="The bound holds in nats, but Definition 2.5 takes KL in bits. "
     "Its right side is also undefined at q = 0 and q = 1.",
     note="D_KL(p, q) is the divergence between coins with chances p and q of heads. Lemmas 5.2, "
@@ -136,7 +140,7 @@ def data_processing(ctx: Context, reverse: bool = False) -> Iterator[Evidence]:
         xlogx(a) - a * log(b),
         a * log(c) + a - b * c + a * _gap(b * c / a),
         what="a ln(a/b) = a ln c + a − bc + a g(bc/a), g(x) = x − 1 − ln x",
-    ).leaning_on(
+    ).arguing(
         "summing over x and y with a = μ(x) Pr[f(x) = y], b = τ(x) Pr[f(x) = y] and "
         "c = f(μ)(y)/f(τ)(y), where the terms a − bc cancel"
     )

@@ -36,7 +36,7 @@ def _joint(first: Sequence[Expr], then: Sequence[Sequence[Expr]]) -> list[Expr]:
 
 def _one_term() -> Evidence:
     split = b * a * log(a / c) + a * b * log(b / d)
-    return identity(a * b * log(a * b / (c * d)), split).leaning_on(SUMMING)
+    return identity(a * b * log(a * b / (c * d)), split).arguing(SUMMING)
 
 
 @claim(
@@ -45,6 +45,7 @@ def _one_term() -> Evidence:
     r"$D_{KL}(\mu_1 \times \mu_2 \| \nu_1 \times \nu_2) "
     r"= D_{KL}(\mu_1 \| \nu_1) + D_{KL}(\mu_2 \| \nu_2)$.",
     line=1263,
+    defines=["2.3"],
     twin={"sign": -1},
 )
 def kl_of_product(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
@@ -63,6 +64,7 @@ def kl_of_product(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     "KL of two binomials",
     r"$D_{KL}(\mathrm{Bin}(m, p) \| \mathrm{Bin}(m, q)) = m \cdot D_{KL}(p, q)$.",
     line=1271,
+    defines=["2.5", "2.6", "B.1", "B.2"],
     twin={"extra": 1},
 )
 def kl_of_binomials(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
@@ -75,7 +77,7 @@ def kl_of_binomials(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
         (m + extra) * kl(p, q, "nats"),
         over=COINS,
         what="at the mean of t it is m KL(p, q)",
-    )
+    ).arguing("the mean of a linear function of t is its value at the mean of t")
     size = ctx.size(3, 8)
     mu, tau = (
         [comb(size, j) * x**j * (1 - x) ** (size - j) for j in range(size + 1)] for x in (p, q)
@@ -90,6 +92,7 @@ def kl_of_binomials(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
     r"On $A \times B$, $D_{KL}(\mu \| \tau) = D_{KL}(\mu_A \| \tau_A) "
     r"+ E_{a \sim \mu_A}[D_{KL}(\mu|^a \| \tau|^a)]$.",
     line=1279,
+    defines=["2.1", "2.2"],
     twin={"average_over": "tau"},
 )
 def chain_rule(ctx: Context, average_over: str = "mu") -> Iterator[Evidence]:

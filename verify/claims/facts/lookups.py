@@ -18,6 +18,7 @@ from verify.evidence.symbolic import identity
     "The normal tail at 2√3",
     r"$\Phi(-2\sqrt{3}) \le e^{-8.23}$.",
     line=1291,
+    defines=["B.3", "B.4"],
     twin={"exponent": -8.2321},
 )
 def upper_lookup(ctx: Context, exponent: float = -8.23) -> Evidence:

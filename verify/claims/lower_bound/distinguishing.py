@@ -30,6 +30,7 @@ def rejection_gap(exponent: float, eps_max: Expr = EPS_MAX) -> Evidence:
     r"$e^{-8.25}$ apart.",
     uses=["6.4", "6.5", "6.8", "6.9", "6.10"],
     line=924,
+    defines=["2.10"],
     twin={"exponent": 0},
 )
 def estimator_distinguishes(ctx: Context, exponent: float = -8.25) -> Iterator[Evidence]:
@@ -47,11 +48,11 @@ def estimator_distinguishes(ctx: Context, exponent: float = -8.25) -> Iterator[E
     r"If $x \in H_\mu$, every estimate in $(1 \pm \varepsilon)\mu(x)$ is greater than "
     r"$(1 - \varepsilon) p_H$.",
     line=931,
+    severity="slip",
     erratum="When k_H is a whole number, some x has μ(x) = p_H, and the correct estimate "
     "(1 − ε) p_H is rejected. Accept estimates that are at least (1 − ε) p_H.",
 )
 def threshold_step(ctx: Context) -> Evidence:
-    # k_H is whole at n = 12 j². The lowest correct estimate is (1 − ε) μ(x), and μ grows with k.
     sizes = [12 * j * j for j in (10**8, 10**9)]
 
     def above_threshold(n: int, k: int) -> Fraction:
@@ -62,7 +63,7 @@ def threshold_step(ctx: Context) -> Evidence:
         above_threshold,
         [{"n": n, "k": last_outside_h(n) + 1} for n in sizes],
         strict=True,
-    )
+    ).arguing("the lowest correct estimate is (1 − ε) μ(x), and μ(x) = p_H at k = k_H")
 
 
 @claim(
@@ -78,7 +79,9 @@ def threshold_step_inclusive(ctx: Context, relation: Relation = ">=") -> Iterato
     ratio = Symbol("mu(x)/p_H", positive=True)
     what = f"the lowest correct estimate, divided by (1 − ε) p_H, is {relation} 1"
     yield prove(ratio, relation, 1, over={ratio: (1, oo)}, what=what)
-    yield ctx.rests_on("6.4")
+    yield ctx.rests_on("6.4").arguing(
+        "a correct estimate is at least (1 − ε) p_H on H, and at most (1 + ε) p_L on L"
+    )
 
 
 @claim(

@@ -34,6 +34,7 @@ def _bias_is_small(eps_max: int) -> Evidence:
     "Few marginal samples touch x",
     r"$E[N_{effective}] \le 3$ for $n \ge 20$ and $\varepsilon \le 1$.",
     line=986,
+    defines=["6.15"],
     twin={"bound": "2.92"},
     note="The lemma leaves the bound on ε to the table of parameters: see 6.16/bias.",
 )
@@ -53,6 +54,7 @@ def few_effective(ctx: Context, bound: str = "3") -> Iterator[Evidence]:
     "The bias is small, from n alone",
     r"$n \ge 20$ implies $\delta \le \sqrt{1/10}$, and so $E[N_{effective}] \le 3$.",
     line=990,
+    severity="range",
     erratum="It also needs ε ≤ 1, which the lemma does not state. Theorem 6.17 assumes far more.",
 )
 def bias_step(ctx: Context) -> Iterator[Evidence]:
@@ -93,6 +95,8 @@ def series_step(ctx: Context, total: int = 3) -> Iterator[Evidence]:
     "The conditioning set has strings of length n",
     r"For $|w| = i - 1$, $w \times \{0, 1\}^{n - i}$ is a set of strings of length $n$.",
     line=981,
+    same_as="5.1/exponent",
+    severity="slip",
     erratum="Definition 6.15 and the text after it have n − i and n − j free bits. "
     "They should have n − i + 1 and n − j + 1.",
 )

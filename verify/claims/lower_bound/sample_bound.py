@@ -95,6 +95,7 @@ def lower_bound(ctx: Context, constant: float = 8.4e25) -> Iterator[Evidence]:
     "as in Lemma 6.14.",
     uses=["6.14"],
     line=1018,
+    severity="slip",
     erratum="The point ε = e^-11 is left out. Lemma 6.14 should read ε ≤ e^-11, "
     "and its proof holds there.",
 )

@@ -120,6 +120,7 @@ def _likelihood(ctx: Context, no: Model, factor: Callable[[int], int]) -> Eviden
     "The mass of x under μ′, as printed",
     r"$\mu'(x) = \prod_{i=1}^n \frac{1 - s_{x_{1..i-1}} r}{2}$.",
     line=728,
+    severity="slip",
     erratum=r"Each factor is $\mu'(1 \mid x_{1..i-1})$, which is right only where $x_i = 1$: it "
     r"lacks the sign $2x_i - 1$. At $n = 1$, $r = 1/2$, $s = -1$ the formula gives $3/4$ to both "
     r"strings, but $\mu'(0) = 1/4$. Line 401 has the right formula. The proof needs only that "

@@ -68,6 +68,7 @@ def _path_signs(ctx: Context, no: Model, oriented: bool) -> Evidence:
     r"Under $D_\mathrm{no}$ the signs $s_{x_{1..i-1}}$ on the path of $x$ are iid and independent "
     r"of $x$, each $+1$ with probability $\frac{1-r}{2}$.",
     line=968,
+    severity="false",
     erratum=r"Given $x$, the sign $s_{x_{1..i-1}}$ is $+1$ with probability $\frac{1-r}{2}$ only "
     r"where $x_i = 1$; where $x_i = 0$ the probability is $\frac{1+r}{2}$. At $n = 1$, $r = 1/2$, "
     r"$x = 0$ it is $3/4$, not $1/4$. In lines 966 to 970 use $(2x_i - 1) s_{x_{1..i-1}}$ in its "
@@ -106,6 +107,7 @@ def oriented_signs(ctx: Context, no: Model = d_no, oriented: bool = True) -> Ite
     r"$D_n(\delta, r)$. The samples off the path are independent of them, with one law under both.",
     uses=["6.2"],
     line=964,
+    defines=["4.5"],
     twin={"oriented": False},
 )
 def reduction(

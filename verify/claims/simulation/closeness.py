@@ -108,6 +108,7 @@ def condition_lies_in_domain(free_bits: int) -> Evidence:
     "The conditioning set as printed",
     r"For $w$ of length $i - 1$, $\{w\} \times \{0,1\}^{n-i}$ is a subset of $\{0,1\}^n$.",
     line=484,
+    severity="slip",
     erratum="Its strings have length n − 1. The exponent should be n − i + 1, here and at "
     "lines 579, 981 and 984.",
 )
@@ -132,6 +133,7 @@ def corrected_exponent(ctx: Context, free_bits: int = 1) -> Evidence:
     r"The tree $\tilde\mu$ of Algorithm 2 has $E[D_{KL}(\tilde\mu \| \mu)] \le n/m \le \delta$.",
     uses=["5.1", "5.2"],
     line=571,
+    defines=["2.8", "2.14"],
     twin={"constant": Fraction(1, 2)},
     note="In bits this is an equality for the uniform input at m = 1 and m = 2. In nats the "
     "bound has a factor ln 2 to spare.",
@@ -143,7 +145,7 @@ def learned_tree_is_close(ctx: Context, constant: Fraction = Fraction(1)) -> Ite
 
     cases = [{"world": world} for world in (UNIFORM, *ctx.size(WORLDS, WORLDS + DEEPER))]
     exact = for_each("E KL ≤ n/m over every tree that learn can return", slack, cases)
-    yield exact.leaning_on(*ASSUMPTIONS)
+    yield exact.arguing(*ASSUMPTIONS)
 
     rng = ctx.rng()
     for n in ctx.size([1024], [16, 128, 1024]):

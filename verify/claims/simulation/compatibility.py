@@ -56,6 +56,7 @@ def _prefix_model(letters: int) -> Evidence:
     r"In the subcube, interval and prefix models, every domain has a breakdown tree whose nodes "
     r"are all valid conditions. The prefix model's domains are $\Sigma^n$ (Definition 2.9).",
     line=312,
+    severity="false",
     erratum="Over three letters, one of the root's two children must hold strings with different "
     "first letters, and that is no prefix condition. The prefix model has a breakdown tree over "
     "two letters, which is the only case that the paper uses.",
@@ -70,6 +71,7 @@ def models_are_compatible(ctx: Context) -> Evidence:
     r"The subcube and interval models, and the prefix model over $\{0,1\}^n$, have breakdown trees "
     r"whose non-empty nodes are all valid conditions.",
     line=312,
+    defines=["2.9"],
     twin={"letters": 3},
 )
 def binary_models_are_compatible(ctx: Context, letters: int = 2) -> Iterator[Evidence]:

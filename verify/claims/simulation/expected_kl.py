@@ -47,7 +47,9 @@ def expected_kl_bound(ctx: Context, constant: float = 1) -> Iterator[Evidence]:
     )
     yield from map(ctx.rests_on, CASES)
     worst = prove(kl(0, "1/2"), "<=", constant, what=f"the cases' bound, 1, is at most {constant}")
-    yield attained(worst, "m = 1, p = 1/2")
+    yield attained(worst, "m = 1, p = 1/2").arguing(
+        "the four cases, p = 0 and the symmetry cover every m and p"
+    )
 
     chances = [Fraction(i, 200) for i in (1, 2, 4, 8, 15, 25, 40, 60, 80, 99)]
     sizes = [*range(1, ctx.size(25, 101)), ctx.size(200, 2000)]
@@ -71,6 +73,7 @@ def expected_kl_bound(ctx: Context, constant: float = 1) -> Iterator[Evidence]:
     r"$D_{KL}(\hat p, p) \le \frac{(\hat p - p)^2}{p(1 - p)}$ for $\hat p = t/m$.",
     uses=["B.11"],
     line=497,
+    severity="gap",
     erratum="This is B.11, which fails in bits. With the missing factor the printed proof "
     "gives 1/(m ln 2) only. The lemma itself is true.",
     note="True in nats.",

@@ -93,7 +93,9 @@ def few(ctx: Context, bits: str = "1") -> Iterator[Evidence]:
             return
     tightest = min(found, key=lambda each: each.margin.value if each.margin else 0)
     summary = f"each m from 3 to {MANY - 1}. The tightest is {tightest.summary}"
-    yield replace(tightest, summary=summary)
+    yield replace(tightest, summary=summary).arguing(
+        "m E KL(t/m, p) = m E KL(t/m, c) − m KL(p, c) for any centre c"
+    )
 
 
 @claim(
@@ -121,13 +123,17 @@ def rare(ctx: Context, many: int = MANY) -> Iterator[Evidence]:
     last = _POISSON_TERMS
     head = exp(-lam) * Add(*(xlogx(j) * lam**j / factorial(j) for j in range(2, last + 1)))
     tail = lam ** (last + 1) / factorial(last - 1)
-    yield prove(
-        head + tail - xlogx(lam) + exact(RARE) / many,
-        "<=",
-        log(2),
-        over={lam: (0, RARE)},
-        what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2",
-    ).leaning_on("Bin(m, p) lies below Poisson(mp) in convex order")
+    yield (
+        prove(
+            head + tail - xlogx(lam) + exact(RARE) / many,
+            "<=",
+            log(2),
+            over={lam: (0, RARE)},
+            what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2",
+        )
+        .leaning_on("Bin(m, p) lies below Poisson(mp) in convex order")
+        .arguing("the two terms' bounds add, and the Poisson sum's tail is at most λ^25/23!")
+    )
 
 
 @claim(
@@ -155,4 +161,6 @@ def common(ctx: Context, least: int = RARE) -> Iterator[Evidence]:
     by_power = sympy.Poly(sympy.cancel(bound.subs(m, 1 / (s * p))), s).terms()
     bound = Add(*(sympy.factor(coefficient) / lam**power for (power,), coefficient in by_power))
     what = f"in nats, by the binomial's first four moments, {show(bound)} ≤ ln 2"
-    yield prove(bound, "<=", log(2), over={lam: (least, oo), p: (0, "1/2")}, what=what)
+    yield prove(bound, "<=", log(2), over={lam: (least, oo), p: (0, "1/2")}, what=what).arguing(
+        "the quartic bounds each of the two terms of KL, and so their means"
+    )

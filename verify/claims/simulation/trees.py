@@ -120,6 +120,7 @@ def show(values: Marginals) -> str:
     r"distribution trees and distributions over $\Omega$.",
     uses=["3.2"],
     line=329,
+    severity="false",
     erratum="Trees that differ only below an edge of weight 0 represent one distribution, and "
     "the weights there are conditioned on a null event. It is a bijection on full support, and "
     "onto in general, which is all that the paper uses.",
@@ -135,6 +136,7 @@ def bijection(ctx: Context) -> Evidence:
     r"has full support, no other tree does.",
     uses=["3.2"],
     line=329,
+    defines=["3.3", "3.4"],
     twin={"least": "0"},
 )
 def bijection_on_full_support(ctx: Context, least: str = "1/4") -> Iterator[Evidence]:
@@ -162,6 +164,7 @@ def bijection_on_full_support(ctx: Context, least: str = "1/4") -> Iterator[Evid
     r"$\Pr[x] = \prod_i (x_i f(x_{<i}) + (1 - x_i)(1 - f(x_{<i})))$ sums to 1, and has the "
     r"marginals $f$.",
     line=354,
+    defines=["4.1", "4.2", "4.4"],
     twin={"one": 0},
 )
 def marginal_tree(ctx: Context, one: int = 1) -> Iterator[Evidence]:
