@@ -1,5 +1,6 @@
 """Monte Carlo of the paper's bounds, on every core, device and host. See docs/scale.md."""
 
+from verify.montecarlo import plots
 from verify.montecarlo.checkpoint import CheckpointError
 from verify.montecarlo.devices import connect
 from verify.montecarlo.engine import Options
@@ -9,4 +10,14 @@ from verify.montecarlo.experiments.threshold import threshold
 from verify.montecarlo.experiments.tv import tv
 from verify.montecarlo.result import Result
 
-__all__ = ["CheckpointError", "Options", "Result", "connect", "gap", "kl", "threshold", "tv"]
+__all__ = [
+    "CheckpointError",
+    "Options",
+    "Result",
+    "connect",
+    "gap",
+    "kl",
+    "plots",
+    "threshold",
+    "tv",
+]

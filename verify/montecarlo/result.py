@@ -49,11 +49,8 @@ class Result(JupyterMixin):
         return any(row.get("verdict") == "refuted" for row in self.rows)
 
     def figure(self) -> "Figure":
-        """The rows beside the paper's bound. It is not registered with pyplot."""
-        from verify.montecarlo import plots
-
-        draw: Callable[[Result], Figure] = getattr(plots, self.run["experiment"])
-        return draw(self)
+        """The rows beside their bound. It is not registered with pyplot."""
+        return _PLOTS[self.run["experiment"]](self)
 
     def document(self) -> dict[str, Any]:
         """What `write_json` writes. The fields of a lone row also stand at the top."""
@@ -94,6 +91,15 @@ class Result(JupyterMixin):
 
     def __repr__(self) -> str:
         return f"<Result of {self.run['experiment']}: {len(self.rows)} rows>"
+
+
+Plot = Callable[[Result], "Figure"]
+_PLOTS: dict[str, Plot] = {}
+
+
+def plot_of(experiment: str) -> Callable[[Plot], Plot]:
+    """Decorate the function that draws this experiment's results."""
+    return lambda draw: _PLOTS.setdefault(experiment, draw)
 
 
 def describe(engine: Engine) -> dict[str, Any]:

@@ -1,0 +1,8 @@
+"""One picture for each experiment, with its bound drawn in."""
+
+from verify.montecarlo.plots.gap import gap
+from verify.montecarlo.plots.kl import kl
+from verify.montecarlo.plots.threshold import threshold
+from verify.montecarlo.plots.tv import tv
+
+__all__ = ["gap", "kl", "threshold", "tv"]
