@@ -8,6 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+# Up to here, a token id is exact in float32.
+MAX_VOCABULARY = 2**24
+
 
 def is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
@@ -40,15 +43,53 @@ def probabilities(values: Any, name: str) -> Array:
     return jnp.where(jnp.isnan(array).any(), jnp.nan, array) if is_traced(values) else array
 
 
-def strings(x: Any, n: int, name: str = "x") -> Any:
-    """`x` as an array of shape (..., n). Traced entries other than 0 and 1 are left to the walk."""
+def vocabulary(value: Any) -> int:
+    size = positive_int(value, "vocabulary")
+    if not 2 <= size <= MAX_VOCABULARY:
+        raise ValueError(f"vocabulary must lie between 2 and {MAX_VOCABULARY}, got {size}")
+    return size
+
+
+def token_id(value: Any, vocabulary: int, name: str) -> int:
+    try:
+        token = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a Python integer, got {value!r}") from None
+    if not 0 <= token < vocabulary:
+        raise ValueError(f"{name} must be a token id from 0 to {vocabulary - 1}, got {token}")
+    return token
+
+
+def same_strings(mu: Any, tau: Any) -> None:
+    """Refuse two distributions or oracles whose lengths or vocabularies differ."""
+    if mu.n != tau.n:
+        raise ValueError(f"the distributions have different lengths: n = {mu.n} and n = {tau.n}")
+    if mu.vocabulary != tau.vocabulary:
+        raise ValueError(
+            "the distributions have different vocabularies: "
+            f"vocabulary = {mu.vocabulary} and vocabulary = {tau.vocabulary}"
+        )
+
+
+def tokens(x: Any, vocabulary: int) -> Array:
+    """`x` as int32, with -1 for each entry that is no token id."""
+    x = jnp.asarray(x)
+    whole = x.astype(jnp.int32)
+    return jnp.where((whole.astype(x.dtype) == x) & (whole >= 0) & (whole < vocabulary), whole, -1)
+
+
+def strings(x: Any, n: int, name: str = "x", vocabulary: int = 2) -> Any:
+    """`x` as an array of shape (..., n). Traced entries that are no tokens are left to the walk."""
     array: Any = jnp.asarray(x) if is_traced(x) else _real_array(x, name)
     if array.shape[-1:] != (n,):
         raise ValueError(
             f"{name} must have length n = {n} on its last axis, got shape {array.shape}"
         )
     if not is_traced(array):
-        _refuse(array, (array != 0) & (array != 1), f"{name} must hold only 0 and 1")
+        ids = np.asarray(array, float if array.dtype.kind not in "iu" else None)
+        bad = ~((ids >= 0) & (ids < vocabulary) & (ids.dtype != float or ids == np.floor(ids)))
+        rule = f"token ids from 0 to {vocabulary - 1} (the vocabulary is {vocabulary})"
+        _refuse(array, bad, f"{name} must hold only {'0 and 1' if vocabulary == 2 else rule}")
     return x if isinstance(x, Array) else array
 
 

@@ -28,6 +28,11 @@ def while_loop(going: Callable[[T], Any], step: Callable[[T], T], carry: T) -> T
     return lax.while_loop(going, step, _settled(step, carry))
 
 
+def update_if(wanted: Array, update: Callable[[T], T], value: T) -> T:
+    """`update(value)` or `value`. It runs only if wanted, unless `wanted` varies under `vmap`."""
+    return lax.cond(wanted, update, lambda value: value, _settled(update, value))
+
+
 def varying_alike(*arrays: Array) -> list[Array]:
     """The arrays, each varying along every axis that any does, as the branches of a `cond` need."""
     axes = frozenset().union(*map(_axes, arrays))

@@ -12,22 +12,29 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
 from prefixsim_jax.distributions import walk
+from prefixsim_jax.distributions.nodes import Coin, Node, Softmax
 from prefixsim_jax.pytree import Pytree
-from prefixsim_jax.random.arithmetic import half_uniform, stored
-from prefixsim_jax.random.keys import Stream, derive, unpack_one
+from prefixsim_jax.random.categorical import toss
+from prefixsim_jax.random.keys import unpack_one
 
 State = Any
 Shape = int | Sequence[int]
 
 
 class Distribution(Pytree):
-    """A distribution over {0,1}^n, given by its marginals (Definition 4.2).
+    """A distribution over strings of n tokens, given by each next token's law (Definition 4.2).
 
-    A subclass sets `n` and defines `marginal`; if that depends on the prefix, also `start` and
-    `advance`. All three are written for one path, and its attributes are pytree children.
+    A subclass for bits sets `n` and defines `marginal`. One for tokens sets `n` and `vocabulary`
+    and defines `log_chances`. If the law depends on the prefix, either also defines `start` and
+    `advance`. All are written for one path, and a subclass's attributes are pytree children.
+
+    Attributes:
+        n: the length of a string.
+        vocabulary: token ids run from 0 to `vocabulary - 1`. It is 2 for bits.
     """
 
     n: int
+    vocabulary: int = 2
 
     def start(self) -> State:
         """The state at the empty prefix: any pytree of arrays."""
@@ -35,10 +42,15 @@ class Distribution(Pytree):
 
     def marginal(self, state: State, depth: Array) -> Array:
         """The chance of a 1 after the prefix of length `depth` that led to `state`."""
-        raise NotImplementedError(f"{type(self).__name__} must define marginal(state, depth)")
+        if not self._defines("log_chances", "edges"):
+            raise NotImplementedError(
+                f"{type(self).__name__} must define marginal(state, depth) for bits, or "
+                "log_chances(state, depth, reached) for tokens"
+            )
+        return self.edges(state, depth)[1]
 
     def advance(self, state: State, depth: Array, bit: Array) -> State:
-        """The state once `bit` is appended to that prefix."""
+        """The state once `bit`, which may be any token, is appended to that prefix."""
         return state
 
     def edges(self, state: State, depth: Array, reached: ArrayLike = True) -> tuple[Array, Array]:
@@ -47,46 +59,84 @@ class Distribution(Pytree):
         Override this where 1 − marginal would lose a small chance of a 0. `reached` is false
         below an edge of mass 0, where the answer is not used.
         """
+        if self.vocabulary != 2:
+            raise TypeError(
+                f"edges and marginals are for bits; the vocabulary is {self.vocabulary}"
+            )
+        if self._defines("log_chances") and not self._defines("marginal"):
+            zero, one = self.node(state, depth, reached).chances()
+            return zero, one
         p = jnp.asarray(self.marginal(state, depth), float)
         if p.shape:
             raise ValueError(f"a marginal must be a scalar, got shape {p.shape}")
         p = jnp.where((p >= 0) & (p <= 1), p, jnp.nan)
         return 1 - p, p
 
+    def log_chances(self, state: State, depth: Array, reached: ArrayLike = True) -> Array:
+        """The natural logs of the next token's chances, shape (vocabulary,); NaN if invalid.
+
+        The chances sum to 1, and a log may be -inf. `reached` is as for `edges`.
+        """
+        if self.vocabulary != 2 and not self._defines("node"):
+            raise NotImplementedError(
+                f"{type(self).__name__} has a vocabulary of {self.vocabulary}, so it must define "
+                "log_chances(state, depth, reached)"
+            )
+        return self.node(state, depth, reached).log_chances()
+
+    def node(self, state: State, depth: Array, reached: ArrayLike = True) -> Node:
+        """The next token's law, in the form that the walk and the oracles use."""
+        by_edges = self._defines("marginal", "edges") or not self._defines("log_chances")
+        if self.vocabulary == 2 and by_edges:
+            return Coin(*self.edges(state, depth, reached), self.flip, jnp.asarray(reached))
+        logs = jnp.asarray(self.log_chances(state, depth, reached))
+        if logs.shape != (self.vocabulary,):
+            raise ValueError(f"log_chances must have shape ({self.vocabulary},), got {logs.shape}")
+        return Softmax.of(logs, normalised=True)
+
     def flip(self, key: Array, zero: Array, one: Array) -> Array:
-        """One bit with the chances from `edges`: all the randomness that sampling uses."""
-        upper, u = half_uniform(derive(unpack_one(key), Stream.COIN))
-        # Compare on the rare side, where floats are dense.
-        rare = stored(jnp.where(upper, -1, jnp.minimum(zero, one) - u)) > 0
-        return (rare == (one <= zero)).astype(jnp.int32)
+        """One bit with the chances from `edges`: all the randomness that sampling bits uses."""
+        return toss(unpack_one(key), zero, one)
 
-    def log_prob(self, x: ArrayLike) -> Array:
-        """The natural log of the mass of each string in `x`, of shape (..., n). n steps each."""
-        return self._query(x).log_prob
+    def log_prob(self, x: ArrayLike, *, batch_size: int | None = None) -> Array:
+        """The natural log of the mass of each string in `x`, of shape (..., n). n steps each.
 
-    def sample_and_log_prob(self, key: Array, shape: Shape = ()) -> tuple[Array, Array]:
+        `batch_size` is the most strings to follow at once; by default, what fits in 256 MB.
+        """
+        return self._query(x, batch_size).log_prob
+
+    def sample_and_log_prob(
+        self, key: Array, shape: Shape = (), *, batch_size: int | None = None
+    ) -> tuple[Array, Array]:
         """Strings of shape (*shape, n) and the natural logs of their masses, in one pass.
 
-        Under `jit`, a path that meets an invalid marginal gives all -1 and NaN.
+        Under `jit`, a path that meets an invalid node gives all -1 and NaN. `batch_size` is as
+        for `log_prob`, and has no part in the random numbers.
         """
-        paths = self._draw(key, shape)
+        paths = self._draw(key, shape, batch_size)
         return paths.x, paths.log_prob
 
-    def sample(self, key: Array, shape: Shape = ()) -> Array:
+    def sample(self, key: Array, shape: Shape = (), *, batch_size: int | None = None) -> Array:
         """Strings of shape (*shape, n)."""
-        return self._draw(key, shape).x
+        return self._draw(key, shape, batch_size).x
 
     def sample_under(self, key: Array, prefix: ArrayLike, length: ArrayLike) -> Array:
-        """One prefix conditional sample: it begins with `prefix[:length]`. Both have shape (n,)."""
-        padded = checks.strings(prefix, self.n, "the padded prefix")
-        given = jnp.where(jnp.arange(self.n) < jnp.asarray(length, int), padded, walk.FREE)
-        return walk.complete(self, unpack_one(key), given)
+        """One prefix conditional sample: it begins with `prefix[:length]`. Both have shape (n,).
 
-    def _query(self, x: ArrayLike) -> walk.Paths:
-        return _checked(walk.query(self, checks.strings(x, self.n)))
+        A prefix of mass 0 has no conditional law, and gives all -1.
+        """
+        padded = checks.strings(prefix, self.n, "the padded prefix", self.vocabulary)
+        return _checked(walk.complete(self, unpack_one(key), padded, jnp.asarray(length, int))).x
 
-    def _draw(self, key: Array, shape: Shape) -> walk.Paths:
-        return _checked(walk.draw(self, unpack_one(key), sample_shape(shape)))
+    def _query(self, x: ArrayLike, batch_size: int | None = None) -> walk.Paths:
+        strings = checks.strings(x, self.n, vocabulary=self.vocabulary)
+        return _checked(walk.query(self, strings, _limit(batch_size)))
+
+    def _draw(self, key: Array, shape: Shape, batch_size: int | None = None) -> walk.Paths:
+        return _checked(walk.draw(self, unpack_one(key), sample_shape(shape), _limit(batch_size)))
+
+    def _defines(self, *methods: str) -> bool:
+        return any(getattr(type(self), name) is not getattr(Distribution, name) for name in methods)
 
 
 def sample_shape(shape: Any) -> tuple[int, ...]:
@@ -103,9 +153,14 @@ def refuse_nan(values: Array) -> None:
     """Raise for a concrete result that met an invalid edge."""
     if not checks.is_traced(values) and np.isnan(values).any():
         raise ValueError(
-            "met an invalid edge: a marginal is NaN or outside [0, 1], or a sampler broke its "
-            "prefix or returned something other than 0 and 1"
+            "met an invalid edge: a marginal is NaN or outside [0, 1]; or logits hold NaN or +inf, "
+            "or are all -inf; or log_chances do not sum to 1; or a sampler broke its prefix or "
+            "returned something other than 0 and 1, or than a token id"
         )
+
+
+def _limit(batch_size: int | None) -> int | None:
+    return None if batch_size is None else checks.positive_int(batch_size, "batch_size")
 
 
 def _checked(paths: walk.Paths) -> walk.Paths:

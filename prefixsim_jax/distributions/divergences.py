@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops
+from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
 from prefixsim_jax.distributions.tree import MAX_ENUMERATION, Table, along_paths, masses, tabulate
@@ -26,7 +27,7 @@ def kl(mu: Distribution, tau: Distribution, unit: Unit = "bits") -> Array:
     Any pair works to n = 24. At any n: products and Markov chains against each other, and
     `RandomSigns` against the uniform product or against one with the same key.
     """
-    _check_pair(mu, tau)
+    mu, tau = _pair(mu, tau)
     if isinstance(mu, Product | MarkovChain) and isinstance(tau, Product | MarkovChain):
         nats = _chain_kl(_transitions(mu), _transitions(tau))
     elif mu.n <= MAX_ENUMERATION:
@@ -43,7 +44,7 @@ def tv(mu: Distribution, tau: Distribution) -> Array:
     Any pair works to n = 24. To n = 2**24: two products that each repeat one probability, and
     `RandomSigns` against the uniform product or against one with the same key.
     """
-    _check_pair(mu, tau)
+    mu, tau = _pair(mu, tau)
     if mu.n <= MAX_ENUMERATION:
         return jnp.abs(masses(mu) - masses(tau)).sum() / 2
     if mu.n > _MAX_BINOMIAL_TERMS:
@@ -63,12 +64,13 @@ def _per_nat(unit: Unit) -> float:
     return 1 / math.log(2) if unit == "bits" else 1.0
 
 
-def _check_pair(mu: Distribution, tau: Distribution) -> None:
+def _pair(mu: Distribution, tau: Distribution) -> tuple[Distribution, Distribution]:
     for each in (mu, tau):
         if not isinstance(each, Distribution):
             raise TypeError(f"an exact divergence needs distributions, got {type(each).__name__}")
-    if mu.n != tau.n:
-        raise ValueError(f"the distributions have different lengths: n = {mu.n} and n = {tau.n}")
+    mu, tau = aligned(mu, tau)
+    checks.same_strings(mu, tau)
+    return mu, tau
 
 
 @jax.jit

@@ -1,14 +1,11 @@
 """Distributions with a short description, usable at any n."""
 
-from collections.abc import Callable
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops
+from prefixsim_jax.distributions.autoregressive import Autoregressive as Autoregressive
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.random.keys import Stream, Words, child, derive, unpack_one
 
@@ -62,42 +59,6 @@ class MarkovChain(Distribution):
 
     def advance(self, state: Array, depth: Array, bit: Array) -> Array:
         return bit == 1
-
-
-class Autoregressive(Distribution):
-    """Any model that predicts one bit at a time. A path costs n calls of `step`, and one spare.
-
-    Args:
-        step: `step(params, state, bit, depth)` returns the next state and the chance of a 1 at
-            position `depth`. `bit` is the one before that position, and 0 at depth 0.
-        params: any pytree of arrays.
-        state: the state for the first call: any pytree of arrays.
-    """
-
-    static = ("n", "step")
-
-    def __init__(
-        self, step: Callable[..., tuple[State, ArrayLike]], params: Any, state: State, n: int
-    ) -> None:
-        if not callable(step):
-            raise TypeError(f"step must be a function, got {type(step).__name__}")
-        self.step, self.params, self.state = step, params, state
-        self.n = checks.positive_int(n, "n")
-
-    def start(self) -> State:
-        return self._step(jax.tree.map(jnp.asarray, self.state), jnp.int32(0), jnp.int32(0))
-
-    def marginal(self, state: State, depth: Array) -> Array:
-        return state[1]
-
-    def advance(self, state: State, depth: Array, bit: Array) -> State:
-        return self._step(state[0], bit, jnp.minimum(depth + 1, self.n - 1))
-
-    def _step(self, state: State, bit: Array, depth: Array) -> State:
-        result = self.step(self.params, state, bit, depth)
-        if not isinstance(result, tuple) or len(result) != 2:
-            raise TypeError("step must return a pair: the next state, and the chance of a 1")
-        return result[0], jnp.asarray(result[1], float)
 
 
 class RandomSigns(Distribution):

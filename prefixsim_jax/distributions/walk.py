@@ -9,17 +9,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from prefixsim_jax import loops
-from prefixsim_jax.chunking import map_chunks
+from prefixsim_jax import checks, loops
+from prefixsim_jax.chunking import lanes_for, map_chunks
+from prefixsim_jax.distributions.nodes import Node
 from prefixsim_jax.random.keys import Stream, Words, derive, neighbour, pack
 
 if TYPE_CHECKING:
     from prefixsim_jax.distributions.base import Distribution
 
-FREE = -1
+FREE = -2
 
-# Enough lanes to hide the cost of a step, few enough to stay in cache.
-_LANES = 16384
+Choose = Callable[[Node, Any, Array], tuple[Array, Array]]
 
 
 class Paths(NamedTuple):
@@ -30,65 +30,75 @@ class Paths(NamedTuple):
     nodes: Array
 
 
-@jax.jit
-def query(mu: "Distribution", x: Array) -> Paths:
+@partial(jax.jit, static_argnums=2)
+def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
     def one(wanted: Array, x: Array) -> tuple[Array, Array]:
-        bits = jnp.where(x == 0, 0, jnp.where(x == 1, 1, -1)).astype(jnp.int8)
-        path = _follow(mu, wanted, lambda bit, *_: bit.astype(jnp.int32), bits)
+        given = checks.tokens(x, mu.vocabulary).astype(_storage(mu))
+        path = _follow(mu, wanted, lambda node, token, _: _read(node, token), given)
         return path.log_prob, path.nodes
 
-    total = math.prod(x.shape[:-1])
+    total, most = math.prod(x.shape[:-1]), lanes_for(mu, batch_size=batch_size)
     log_prob, nodes = map_chunks(
-        lambda lanes, x: jax.vmap(one)(lanes < total, x), x.reshape(total, mu.n), total, _LANES
+        lambda lanes, x: jax.vmap(one)(lanes < total, x), x.reshape(total, mu.n), total, most
     )
     return Paths(x, log_prob.reshape(x.shape[:-1]), nodes.reshape(x.shape[:-1]))
 
 
-@partial(jax.jit, static_argnums=2)
-def draw(mu: "Distribution", key: Words, shape: tuple[int, ...]) -> Paths:
-    total = math.prod(shape)
+@partial(jax.jit, static_argnums=(2, 3))
+def draw(
+    mu: "Distribution", key: Words, shape: tuple[int, ...], batch_size: int | None = None
+) -> Paths:
+    total, most = math.prod(shape), lanes_for(mu, batch_size=batch_size)
 
     def one(lane: Array) -> Paths:
         own = derive(key, Stream.PATH, lane)
-        return _follow(mu, lane < total, lambda _, *node: _flip(mu, own, *node))
+        return _follow(mu, lane < total, lambda node, _, depth: _draw(node, own, depth))
 
-    paths = map_chunks(lambda lanes, _: jax.vmap(one)(lanes), None, total, _LANES)
+    paths = map_chunks(lambda lanes, _: jax.vmap(one)(lanes), None, total, most)
     return jax.tree.map(lambda y: y.reshape(shape + y.shape[1:]), paths)
 
 
 @jax.jit
-def complete(mu: "Distribution", key: Words, given: Array) -> Array:
-    """Draw the FREE entries of `given`. A prefix of mass 0 has no conditional, and gives all -1."""
+def complete(mu: "Distribution", key: Words, prefix: Array, length: Array) -> Paths:
+    """Draw what follows `prefix[:length]`. A prefix of mass 0 has no conditional: all -1."""
 
-    def choose(bit: Array, *node: Array) -> Array:
-        return jnp.where(bit == FREE, _flip(mu, key, *node), bit.astype(jnp.int32))
+    def choose(node: Node, token: Array, depth: Array) -> tuple[Array, Array]:
+        chosen = jnp.where(token == FREE, _draw(node, key, depth)[0], token)
+        return _read(node, chosen)
 
+    given = jnp.where(jnp.arange(mu.n) < length, checks.tokens(prefix, mu.vocabulary), FREE)
     path = _follow(mu, jnp.asarray(True), choose, given)
-    return jnp.where(path.log_prob > -jnp.inf, path.x, -1)
+    return path._replace(x=jnp.where(path.log_prob > -jnp.inf, path.x, -1))
 
 
-def _flip(mu: "Distribution", key: Words, depth: Array, zero: Array, one: Array) -> Array:
-    return mu.flip(pack(neighbour(key, depth)), zero, one)
+def _read(node: Node, token: Array) -> tuple[Array, Array]:
+    token = token.astype(jnp.int32)
+    return token, node.log_chance(jnp.maximum(token, 0))
 
 
-def _follow(
-    mu: "Distribution", wanted: Array, choose: Callable[..., Array], given: Array | None = None
-) -> Paths:
-    """One path, on which `choose(given[depth], depth, zero, one)` picks each bit."""
+def _draw(node: Node, key: Words, depth: Array) -> tuple[Array, Array]:
+    return node.draw(pack(neighbour(key, depth)))
+
+
+def _storage(mu: "Distribution") -> Any:
+    return jnp.int8 if mu.vocabulary <= 128 else jnp.int32
+
+
+def _follow(mu: "Distribution", wanted: Array, choose: Choose, given: Array | None = None) -> Paths:
+    """One path, on which `choose(node, given[depth], depth)` gives a token and its log chance."""
 
     def step(carry: Any, level: tuple[Any, Array]) -> tuple[Any, Array]:
         state, total, lost, nodes = carry
         wish, depth = level
         reached = total > -jnp.inf
-        zero, one = mu.edges(state, depth, reached)
-        bit = choose(wish, depth, zero, one)
-        edge = jnp.where(reached, jnp.where(bit == 1, one, zero), 1)
+        token, log_chance = choose(mu.node(state, depth, reached), wish, depth)
+        valid = (token >= 0) & (token < mu.vocabulary)
         # Kahan's sum: a plain float32 sum of 10,000 logs can be off by 0.3.
-        term = jnp.log(jnp.where((bit == 0) | (bit == 1), edge, jnp.nan)) - lost
+        term = jnp.where(valid, jnp.where(reached, log_chance, 0), jnp.nan) - lost
         summed = total + term
         lost = jnp.where(summed > -jnp.inf, (summed - total) - term, 0)
-        state = mu.advance(state, depth, bit & 1)
-        return (state, summed, lost, nodes + reached.astype(jnp.int32)), bit.astype(jnp.int8)
+        state = mu.advance(state, depth, jnp.where(valid, token, 0))
+        return (state, summed, lost, nodes + reached.astype(jnp.int32)), token.astype(_storage(mu))
 
     start = mu.start(), jnp.where(wanted, jnp.zeros(()), -jnp.inf), jnp.zeros(()), jnp.int32(0)
     (_, total, _, nodes), x = loops.scan(step, start, (given, jnp.arange(mu.n, dtype=jnp.int32)))

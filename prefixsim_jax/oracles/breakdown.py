@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -99,8 +98,10 @@ class SubcubeTree:
 
     def _symbols(self, bits: Array) -> Array:
         values = bits.astype(int) << jnp.broadcast_to(self._shift, bits.shape)
-        by_symbol = jax.ops.segment_sum(jnp.moveaxis(values, -1, 0), self._symbol, self._last.size)
-        return jnp.moveaxis(by_symbol, 0, -1)
+        # Not segment_sum, which XLA miscompiles under jit(vmap) when the batch size equals n.
+        # Running totals may wrap, but their differences are exact.
+        ends = jnp.cumsum(values, axis=-1)[..., np.cumsum(self._widths) - 1]
+        return jnp.diff(ends, axis=-1, prepend=jnp.zeros_like(ends[..., :1]))
 
     def _element(self, symbols: Array) -> Array:
         return symbols.reshape(symbols.shape[:-1] + self._shape)

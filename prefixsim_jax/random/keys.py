@@ -28,6 +28,8 @@ class Stream(IntEnum):
     COIN = 0x95000000
     DRAW = 0x96000000
     BINOMIAL = 0x97000000
+    RACE = 0x98000000
+    SPLIT = 0x99000000
 
 
 @jax.jit

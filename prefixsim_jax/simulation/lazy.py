@@ -30,6 +30,11 @@ class Simulation(Distribution):
         self.n, self.m = self.oracle.n, checked if checks.is_traced(m) else int(m)
         self.root = derive(unpack_one(key), Stream.SIMULATION)
 
+    @property
+    def coding(self) -> Any:
+        """How the strings stand for a model's sites, if they do."""
+        return getattr(self.oracle, "coding", None)
+
     def start(self) -> State:
         return self.root, self.oracle.start()
 
