@@ -1,10 +1,11 @@
 """Simulate a distribution over {0,1}^n from prefix conditional samples (arXiv:2506.18444)."""
 
 from prefixsim_jax import moved
+from prefixsim_jax.distributions.autoregressive import Autoregressive, TokenModel
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
-from prefixsim_jax.distributions.families import Autoregressive, MarkovChain, Product, RandomSigns
+from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
 from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
@@ -42,6 +43,7 @@ __all__ = [
     "SamplerError",
     "Simulation",
     "SubcubeTree",
+    "TokenModel",
     "bernoulli_kl",
     "binomial",
     "check_conditioning",
