@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from numbers import Rational
+from numbers import Integral, Rational
 from typing import Any, Literal
 
 from flint import arb, ctx, fmpq
@@ -61,6 +61,11 @@ def sign(value: Callable[[], Number]) -> tuple[int | None, float]:
             # False is the integer 0, which would pass for a tie: no predicate could ever fail.
             if isinstance(number, bool):
                 raise TypeError(f"got {number}, not a slack: for left <= right, give right - left")
+            if _has_fixed_width(number):
+                raise TypeError(
+                    f"the slack {number!r} was computed in NumPy integers, which overflow "
+                    "silently: apply int() to each input, or pass it in the case"
+                )
             x = ball(number)
         if x.is_zero() or x > 0 or x < 0:
             return (x > 0) - (x < 0), float(x)
@@ -79,6 +84,8 @@ def for_each(
 
     The verdict is at best `exact`, or `proved` if the cases are `exhaustive`: the whole range.
     Return a Fraction where equality can occur, since no ball of positive radius shows it.
+    NumPy integers in a case, alone or in arrays and containers, arrive as Python integers, which
+    cannot overflow.
     """
     method = "ball arithmetic"
     margins: list[Margin] = []
@@ -86,7 +93,7 @@ def for_each(
     for case in cases:
         if not isinstance(case, Mapping):
             raise TypeError(f"a case must be a dict of arguments such as {{'n': 4}}, got {case!r}")
-        found, value = sign(partial(slack, **case))
+        found, value = sign(partial(slack, **_unbounded(dict(case))))
         point = {name: _text(x) for name, x in case.items()}
         margin = Margin(value, ", ".join(f"{name} = {x}" for name, x in point.items()))
         if found == -1 or (found == 0 and strict):
@@ -99,6 +106,28 @@ def for_each(
     least = min(margins, key=lambda margin: margin.value)
     summary = f"{what}: {len(margins):,} case{'s' * (len(margins) > 1)}"
     return Evidence(Verdict.PROVED if exhaustive else Verdict.EXACT, method, summary, least)
+
+
+def _has_fixed_width(x: object) -> bool:
+    parts = (x.numerator, x.denominator) if isinstance(x, Fraction) else (x,)
+    return any(isinstance(part, Integral) and hasattr(part, "dtype") for part in parts)
+
+
+def _unbounded(x: Any) -> Any:
+    """x with Python's integers in place of those of NumPy and JAX."""
+    if isinstance(x, Fraction):
+        return Fraction(int(x.numerator), int(x.denominator)) if _has_fixed_width(x) else x
+    if isinstance(x, dict | list | tuple | set | frozenset):
+        before = list(x.items() if isinstance(x, dict) else x)
+        after = [_unbounded(item) for item in before]
+        if all(a is b for a, b in zip(before, after, strict=True)):
+            return x
+        return dict(after) if isinstance(x, dict) else getattr(x, "_make", type(x))(after)
+    if getattr(getattr(x, "dtype", None), "kind", None) in ("i", "u", "O"):
+        import numpy as np
+
+        return np.frompyfunc(_unbounded, 1, 1)(np.asarray(x).astype(object))
+    return x
 
 
 def _text(x: object) -> str:

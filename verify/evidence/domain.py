@@ -10,6 +10,7 @@ import sympy
 from flint import ctx
 from sympy import Expr, Rational, Symbol, oo
 
+from verify.evidence.formulas import allows
 from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose
 
 Point = Mapping[Symbol, Expr]
@@ -34,7 +35,7 @@ class Domain:
         for attempt in range(6):
             point = {x: self._place(x, i, attempt) for i, x in enumerate(self.variables)}
             allowed = (
-                sympy.check_assumptions(value, x) and value in self._spans.get(x, sympy.Reals)
+                allows(x, value) and value in self._spans.get(x, sympy.Reals)
                 for x, value in point.items()
             )
             if all(allowed) and point in self:
@@ -66,5 +67,9 @@ class Domain:
         except Undefined:
             return False
         except ValueError:  # A function that only SymPy knows.
-            return bool(side.subs(point).is_real)
+            parts = (part for part in side.args if isinstance(part, Expr) and not part.has(sympy.I))
+            inside = not (side.is_Add or side.is_Mul or side.is_Pow or side.is_Function) or all(
+                self._is_real(part, point) for part in parts
+            )
+            return inside and bool(side.subs(point).is_real)
         return True

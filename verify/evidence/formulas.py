@@ -14,10 +14,19 @@ from verify.evidence.balls import Unit
 # Each variable's range: a closed (low, high), or a SymPy Interval, which may be open.
 Ranges = Mapping[Symbol, tuple[Any, Any] | sympy.Interval]
 
+_DIGITS = 12
+
 
 def exact(x: Any) -> Expr:
-    """x as a formula. A Python float or a string is the decimal it prints as: 0.1 is 1/10."""
-    if isinstance(x, str) or (isinstance(x, float) and not math.isinf(x)):
+    """x as a formula. A string, or a float of up to 12 digits, is the decimal it prints as.
+
+    So 0.1 is 1/10. A longer float, such as 2/3 or `math.e`, has been rounded and is refused.
+    """
+    if getattr(x, "shape", None) == () and hasattr(x, "item"):
+        x = x.item()
+    if isinstance(x, float) and math.isfinite(x):
+        x = _unrounded(x)
+    if isinstance(x, str) or (isinstance(x, float) and math.isnan(x)):
         try:
             x = Fraction(str(x))
         except (ValueError, ZeroDivisionError):
@@ -30,18 +39,35 @@ def exact(x: Any) -> Expr:
     return formula
 
 
+def _unrounded(x: float) -> Fraction:
+    if float(short := f"{x:.{_DIGITS}g}") == x:
+        return Fraction(short)
+    if (math.frexp(x)[0] * 2**10).is_integer():  # Such as 2.0**-40, which is held exactly.
+        return Fraction(x)
+    raise ValueError(
+        f"{x!r} is a rounded float: give the exact number, such as '2/3', sympy.E or "
+        f"sympy.sqrt(2), or the string '{x!r}' if that very decimal is meant"
+    )
+
+
 def ranges(over: Ranges) -> dict[Symbol, sympy.Interval]:
     """Ranges as intervals, checked against what SymPy assumes of each symbol."""
     found = {}
     for x, given in over.items():
         if not isinstance(x, Symbol):
             raise TypeError(f"ranges are keyed by SymPy symbols, got {x!r}")
+        if x.is_real is False:
+            raise ValueError(f"{x} was declared not to be real, and a range holds real numbers")
         span = given if isinstance(given, sympy.Set) else sympy.Interval(*map(exact, given))
         if not isinstance(span, sympy.Interval):
             raise ValueError(f"the range of {x} must have low < high, got {given}")
         low, high = exact(span.start), exact(span.end)
         if (x.is_nonnegative and low < 0) or (x.is_nonpositive and high > 0):
             raise ValueError(f"the range {given} contradicts the sign that {x} was declared with")
+        if x.is_nonzero and 0 in (low, high):
+            span = sympy.Interval(
+                low, high, span.left_open or low == 0, span.right_open or high == 0
+            )
         found[x] = span
     return found
 
@@ -51,8 +77,15 @@ def show(formula: Expr) -> str:
     return _Printer().doprint(formula).replace("**", "^")
 
 
+def allows(x: Symbol, value: Expr) -> bool:
+    """Whether the value certainly has all that was declared of x, such as being positive."""
+    return sympy.check_assumptions(value, x) is True
+
+
 class _Printer(StrPrinter):
     def _print_Rational(self, x: Rational) -> str:
+        if max(abs(x.p), x.q).bit_length() > 10_000:  # Python refuses to print such integers.
+            return f"≈{x.evalf(15)}"
         ratio = str(x.p) if x.q == 1 else f"{x.p}/{x.q}"
         decimals = [f"{float(x):.{digits}g}" for digits in (6, 15)]
         return min([d for d in decimals if "inf" not in d and exact(d) == x] + [ratio], key=len)

@@ -26,6 +26,7 @@ from verify.evidence.taylor import SlopeBounds, expansions
 Relation = Literal["<", "<=", ">", ">="]
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
+_LAST_PRECISION = 2**15
 
 
 def prove(
@@ -116,6 +117,9 @@ def _constant(what: str, slack: Expr, strict: bool, sides: list[Expr]) -> Eviden
         return arb.nan() if any(evaluate(side).is_nan() for side in sides) else evaluate(slack)
 
     found, size = sign(value)
+    if found is None and not math.isnan(size):
+        with ctx.workprec(_LAST_PRECISION):
+            found = 1 if (number := value()) > 0 else -1 if number < 0 else None
     if found is None and not math.isnan(size) and vanishes(slack, {}):
         found, size = 0, 0.0
     if found is None:

@@ -87,6 +87,12 @@ def _log(x: Interval) -> Interval:
     return Interval.between(-INFINITY if x.low.is_zero() else x.low.log(), x.high.log())
 
 
+def _log1p(x: Interval) -> Interval:
+    if not x.low > -1:
+        raise Undefined
+    return Interval.between(x.low.log1p(), x.high.log1p())
+
+
 def _real_power(base: Interval, exponent: Interval) -> Interval:
     return _exp(multiply(exponent, _log(base)))
 
@@ -160,7 +166,7 @@ class Enclosure:
         operation, operands = _operation(node)
         arguments = [self._compile(operand) for operand in operands]
         slot = self._slots[node] = len(self._values)
-        singular = node.func is sympy.log or (
+        singular = operation is _log or (
             node.is_Pow and not (node.exp.is_Rational and node.exp > 0)
         )
         if node.is_number:
@@ -183,6 +189,8 @@ def _operation(node: Expr) -> tuple[Callable[..., Interval], Sequence[Expr]]:
         return partial(Interval.between, value, value), ()
     if node.is_Pow and node.exp.is_Rational:
         return partial(_power, p=node.exp.p, q=node.exp.q), (node.base,)
+    if node.func is sympy.log and node.is_number and node.args[0].as_coeff_Add()[0] == 1:
+        return _log1p, (node.args[0] - 1,)  # Adding the 1 would drown a tiny constant.
     if node.func not in _OPERATIONS:
         raise ValueError(f"cannot enclose {node}: use arithmetic, powers, roots, exp and log")
     return _OPERATIONS[node.func], node.args

@@ -12,14 +12,13 @@ from flint import ctx
 from sympy import Expr, Symbol
 
 from verify.evidence.domain import Point
-from verify.evidence.formulas import Ranges, exact, ranges, show
+from verify.evidence.formulas import Ranges, allows, exact, ranges, show
 from verify.evidence.intervals import PRECISION, Interval, Undefined, enclose
 from verify.evidence.record import Evidence, Margin, Verdict
 
 METHOD = "subdivision in ball arithmetic"
 _FAR = 10**30  # Stands in for an infinite end when reporting a margin, never in a proof.
 _MARGIN_CUTS = 40
-_KINDS = ("is_integer", "is_even", "is_odd", "is_prime", "is_rational", "is_irrational")
 
 
 class _Mark(NamedTuple):
@@ -54,7 +53,7 @@ def subdivide(
         what: the inequality in words.
         slack: takes an `Interval` for each variable and encloses the function there. It may
             raise `Undefined`.
-        over: the box. Only whole values of an integer symbol count as counterexamples.
+        over: the box. A counterexample has all that was declared of its symbols.
         settled: takes the same intervals; True where the inequality is known by other means.
         defined: whether a point may serve as a counterexample.
         max_cells: the verdict is `undecided` after so many.
@@ -178,8 +177,7 @@ class _Search:
 
 
 def _mark(x: Symbol, value: Expr, closed: bool) -> _Mark:
-    of_its_kind = all(getattr(value, kind) for kind in _KINDS if getattr(x, kind))
-    return _Mark(value, enclose(value), closed and of_its_kind)
+    return _Mark(value, enclose(value), closed and allows(x, value))
 
 
 def _finite(mark: _Mark) -> Interval:

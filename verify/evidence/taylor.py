@@ -84,6 +84,24 @@ def expansions(
     slack: Expr, places: dict[Symbol, Expr], spans: dict[Symbol, sympy.Interval]
 ) -> list[Expansion]:
     """An expansion for each nonempty set of the places, where the slack does vanish there."""
+    # An expansion follows the slack all the way to a place, which may lie outside the range. What
+    # was declared of a symbol, or follows from its range, need not hold there.
+    plain = {x: sympy.Dummy(x.name) for x in spans}
+    named = {dummy: x for x, dummy in plain.items()}
+    found = _expansions(
+        slack.xreplace(plain),
+        {plain[x]: place.xreplace(plain) for x, place in places.items()},
+        {plain[x]: span for x, span in spans.items()},
+    )
+    for each in found:
+        each.places = {named[x]: place.xreplace(named) for x, place in each.places.items()}
+    return found
+
+
+def _expansions(
+    slack: Expr, places: dict[Symbol, Expr], spans: dict[Symbol, sympy.Interval]
+) -> list[Expansion]:
+    reach = spans | {x: _reach(spans[x], place, spans) for x, place in places.items()}
     found: list[Expansion] = []
     for x, place in places.items():
         for chain, earlier, sign in [
@@ -91,13 +109,24 @@ def expansions(
             *((e.chain, e.places, e.sign) for e in found),
         ]:
             longer, order = list(chain), 0
-            while order < _MAX_ORDER and _is_zero(longer[-1].subs(x, place), spans):
+            while order < _MAX_ORDER and _is_zero(longer[-1].subs(x, place), reach):
                 longer.append(longer[-1].diff(x))
                 order += 1
             side = _side(place, spans[x]) if order % 2 else 1
             if order and side:
                 found.append(Expansion(longer, {**earlier, x: place}, sign * side, list(spans)))
     return found
+
+
+def _reach(
+    span: sympy.Interval, place: Expr, spans: dict[Symbol, sympy.Interval]
+) -> sympy.Interval:
+    """An interval that holds the range and every value of the place."""
+    if place in spans:
+        ends = spans[place].start, spans[place].end
+    else:
+        ends = (place, place) if place.is_number else (-sympy.oo, sympy.oo)
+    return sympy.Interval(sympy.Min(span.start, ends[0]), sympy.Max(span.end, ends[1]))
 
 
 def _side(place: Expr, span: sympy.Interval) -> int:
