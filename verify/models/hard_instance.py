@@ -38,12 +38,18 @@ def d_yes(n: int, delta: float, m: int = 0) -> None:
 def d_no(n: int, delta: float, r: float, m: int = 0) -> None:
     """Random signs, x drawn from mu'(1 | w) = (1 - s_w r)/2, and the oracle's answers."""
     check_bias("r", r)
+    d_tilted(n, delta, -r, m)
+
+
+def d_tilted(n: int, delta: float, tilt: float, m: int = 0) -> None:
+    """As `d_no`, with a tilt of either sign: the bit of x after w is 1 with (1 + s_w tilt)/2."""
+    check_bias("|tilt|", abs(tilt))
     s = _signs(n)
     # Indicators of the prefix so far. Unlike an index, they broadcast under enumeration.
     at: dict[str, ArrayLike] = {"": 1}
     for i in range(1, n + 1):
         sign = sum(here * s[w] for w, here in at.items())
-        bit = numpyro.sample(f"x_{i}", Bernoulli((1 - sign * r) / 2))
+        bit = numpyro.sample(f"x_{i}", Bernoulli((1 + sign * tilt) / 2))
         at = {f"{w}{b}": here * (bit == b) for w, here in at.items() for b in (0, 1) if i < n}
     _answers(s, delta, m)
 

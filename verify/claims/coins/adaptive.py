@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 from flint import arb
-from sympy import Interval, log, symbols
+from sympy import Interval, log, sqrt, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.coins.any_size import RATE, distinct_coins
 from verify.claims.coins.one_coin import Model, grid, mixtures_match
 from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import exact, log1p_ratio
-from verify.evidence.inequalities import prove
-from verify.evidence.record import Curve, Evidence, Plot
+from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
-from verify.models import best_distances, coin_counts
+from verify.models import coin_counts
 
 d, delta, r, a = symbols("d delta r a")
 MOST_COINS = 64 / r**2
+GROWS = "the left side grows with each of the sizes, so their largest values decide"
 
 
 @claim(
@@ -29,51 +30,37 @@ MOST_COINS = 64 / r**2
     r"$D_n(\delta, 0)$ and $D_n(\delta, r)$ are within $d$ in total variation.",
     uses=["A.1", "A.4", "A.5", "A.6", "B.5", "B.12", "B.13"],
     line=1185,
-    twin={"constant": "0.0009"},
-    note=r"The verdict covers every decision tree at the sizes checked, where the lemma is far "
-    r"from tight and, for $d \ge 1$, empty. At other sizes it rests on its steps, whose constants "
-    r"are proved, and on the printed argument that joins them.",
+    twin={"constant": "3"},
+    note=r"The verdict rests on A.7/sharp, which gives the distance $0.00673\, d^2$. So $18.1$ "
+    r"would do in place of $4 \cdot 10^5$, while $3$ is false. The steps of the printed proof are "
+    r"checked beside it.",
 )
 def adaptive(
     ctx: Context, constant: str = "400000", model: Model = coin_counts
 ) -> Iterator[Evidence]:
-    r, most = Fraction(1, 16), ctx.size(9, 14)
-    # The last two have n = 64/r^2, the edge of the range, where the lemma is tightest.
-    settings = [(1, 2**12), (2, 2**12), (4, 2**11), (2**14, 2**6), (2**14, 2**2)]
-    best = {
-        (n, Fraction(1, k)): best_distances(n, 1 / k, float(r), most, model) for n, k in settings
-    }
-
-    def allowed(n: int, delta: Fraction, q: int) -> arb:
-        """The least d for which the lemma allows q tosses."""
-        return ball(Fraction(constant) * delta**2 * q / n).root(4)
-
-    def slack(n: int, delta: Fraction, q: int) -> arb:
-        return allowed(n, delta, q) - ball(best[n, delta][q])
-
-    tosses = list(range(1, most + 1))
-    cases: list[dict[str, Any]] = [{"n": n, "delta": x, "q": q} for n, x in best for q in tosses]
-    bounds = [(float(allowed(**c)), float(best[c["n"], c["delta"]][c["q"]])) for c in cases]
-    telling = sum(bound < 1 for bound, _ in bounds)
-    closest = max(truth / bound for bound, truth in bounds)
-    n, x = 2**14, Fraction(1, 2**6)
-    curves = [
-        Curve("best decision tree", tosses, [float(each) for each in best[n, x][1:]]),
-        Curve("A.7", tosses, [float(allowed(n, x, q)) for q in tosses], bound=True),
-        Curve(
-            "A.4 and Pinsker (non-adaptive)",
-            tosses,
-            [float(r * x) * (2.5 * q) ** 0.5 for q in tosses],
-            bound=True,
-        ),
-    ]
-    plot = Plot(f"tosses q (n = {n}, δ = {x}, r = {r})", "total variation", curves, logy=True)
-    what = (
-        f"the best of all decision trees, by dynamic programming on the NumPyro coin, for r = {r}, "
-        f"q ≤ {most} and n from 1 to 64/r², is within d "
-        f"(at most {closest:.1%} of it is reached; d < 1 in {telling} cases)"
+    yield ctx.rests_on("A.7/sharp")
+    most = d**4 * MOST_COINS / (exact(constant) * delta**2)
+    factor = exact(RATE) * 8 / sqrt(exact(constant))
+    yield identity(
+        (exact(RATE) * r * delta) ** 2 * most,
+        (factor * d**2) ** 2,
+        what=f"at the largest n and q, A.7/sharp gives the distance {float(factor):.4g} d²",
     )
-    yield for_each(what, slack, cases).with_plot(plot)
+    what = "that is at most d for d ≤ 1, and no distance exceeds 1"
+    yield sufficient(prove(factor * d**2, "<=", d, over={d: (0, 1)}, tight={d: 0}, what=what))
+
+    # At the edge of the range, n = 64/r², where the lemma is tightest.
+    n, bias, tilt = 2**14, Fraction(21, 64), Fraction(1, 16)
+
+    def allowed(q: int) -> arb:
+        """The least d for which the lemma allows q tosses."""
+        return ball(Fraction(constant) * bias**2 * q / n).root(4)
+
+    yield for_each(
+        f"tossing q different coins out of {n} stays within d",
+        lambda q: allowed(q) - distinct_coins(bias, tilt, q),
+        [{"q": q} for q in (1, 2**7, 3 * 2**12)],
+    )
     yield mixtures_match(model, grid(ctx)).as_cross_check()
     steps = ("first-phase", "per-reveal", "reveals/corrected", "second-phase", "total")
     yield from (ctx.rests_on(f"A.7/{step}").as_cross_check() for step in steps)
@@ -93,7 +80,7 @@ def first_phase(ctx: Context, constant: str = "0.8") -> Evidence:
     largest = 5 * r**2 * delta**2 * MOST_COINS * d**2 / (400 * delta**2)
     return prove(
         largest / d**2, "<=", constant, what=f"at the largest n and m, 5 · 64/400 ≤ {constant}"
-    )
+    ).arguing(GROWS)
 
 
 @claim(
@@ -108,7 +95,7 @@ def second_phase(ctx: Context, constant: str = "1.024") -> Evidence:
     largest = 16 * r**2 * d**2 / 1000 * MOST_COINS
     return prove(
         largest / d**2, "<=", constant, what=f"at the largest n, 16 · 64/1000 ≤ {constant}"
-    )
+    ).arguing(GROWS)
 
 
 @claim(
@@ -122,7 +109,9 @@ def second_phase(ctx: Context, constant: str = "1.024") -> Evidence:
 )
 def total(ctx: Context, constant: str = "2") -> Evidence:
     found = prove(exact("0.8") + exact("1.024"), "<", constant, what=f"0.8 + 1.024 < {constant}")
-    return found.leaning_on("Pinsker's inequality (B.5)")
+    return found.leaning_on("Pinsker's inequality (B.5)").arguing(
+        "the simulator's divergence is that of its first phase plus that of its reveals"
+    )
 
 
 @claim(
@@ -136,12 +125,13 @@ def total(ctx: Context, constant: str = "2") -> Evidence:
     r"and it is the middle term that stays below $2/3$.",
 )
 def success(ctx: Context, largest_d: str = "1/3") -> Iterator[Evidence]:
-    # One input is named rightly with chance a; the other with chance at most 1 - (a - d).
     yield identity(
         (a + 1 - (a - d)) / 2, (1 + d) / 2, what="the two chances average to at most (1 + d)/2"
+    ).arguing(
+        "if one input is named with chance a, the other is mistaken for it with a − d or more"
     )
-    worst = exact(largest_d)
-    yield prove((1 + worst) / 2, "<=", 1 - worst, what="(1 + d)/2 ≤ 1 − d at the largest d")
+    span = {d: (0, largest_d)}
+    yield prove((1 + d) / 2, "<=", 1 - d, over=span, tight={d: "1/3"}, what="(1 + d)/2 ≤ 1 − d")
 
 
 @claim(
@@ -157,13 +147,12 @@ def success(ctx: Context, largest_d: str = "1/3") -> Iterator[Evidence]:
     r"enough: by Pinsker's inequality even the biases themselves are within $0.3$.",
 )
 def rate(ctx: Context, split: str = "1/3") -> Iterator[Evidence]:
-    # The biases diverge by -(n/2) ln(1 - r^2) nats, and Pinsker's inequality halves that.
     yield identity(
         log(1 / (1 - r)) / 2 + log(1 / (1 + r)) / 2,
         -log(1 - r**2) / 2,
         over={r: (0, "1/12")},
         what="one bias diverges by −ln(1 − r²)/2 nats",
-    )
+    ).arguing("the n biases diverge by n times that, and no run diverges more than they do")
     yield prove(
         exact(split) * log1p_ratio(-(r**2)) / 4,
         "<=",

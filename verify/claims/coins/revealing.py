@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import partial
 from itertools import combinations_with_replacement, product
 from typing import Any
 
@@ -15,15 +14,17 @@ from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.evidence.balls import for_each
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 from verify.models import Law, coin_tosses
 from verify.models.comparisons import Masses, law_of, same_laws
-from verify.models.exact import Outcome
 
 # The coin to toss after each history of answers, in the order of a binary heap.
 Tree = tuple[int, ...]
+Bits = tuple[int, ...]
+# For each of several laws, the weight of each pair of biases and tosses.
+Weights = list[dict[tuple[Bits, Bits], int]]
 
 
 def threshold(d: Fraction, delta: Fraction) -> int:
@@ -47,7 +48,8 @@ def few_high_columns(ctx: Context, share: str = "1") -> Iterator[Evidence]:
 
     w = symbols("w")
     what = f"each such coin takes m + 1 = 1/w tosses, and m/(m + 1) ≤ {share}"
-    yield sufficient(prove(1 - w, "<=", share, over={w: Interval.Lopen(0, 1)}, what=what))
+    found = prove(1 - w, "<=", share, over={w: Interval.Lopen(0, 1)}, what=what)
+    yield found.arguing("k coins that are tossed more than m times take k (m + 1) tosses or more")
     n, most = ctx.size((4, 6), (6, 9))
     splits = combinations_with_replacement(range(most + 1), n)
     cases = ({"m": m, "tosses": tosses} for tosses, m in product(splits, range(1, most)))
@@ -56,26 +58,43 @@ def few_high_columns(ctx: Context, share: str = "1") -> Iterator[Evidence]:
     ).as_cross_check()
 
 
-def _simulate(tree: Tree, m: int, reveal: bool, outcome: Outcome) -> tuple[Any, tuple[int, ...]]:
+def _simulate(tree: Tree, m: int, reveal: bool, high: Bits, tosses: Bits) -> tuple[Any, Bits]:
     """The tuple (M, I, f), and the answers that the tree gets."""
-    n, node, answers = len(outcome["high"]), 0, []
+    n, node, answers = len(high), 0, []
     used = [0] * n
     while node < len(tree):
         coin = tree[node]
-        answers.append(outcome["tosses"][used[coin] * n + coin])
+        answers.append(tosses[used[coin] * n + coin])
         used[coin] += 1
         node = 2 * node + 1 + answers[-1]
     revealed = tuple(i for i in range(n) if used[i] > m)
-    signs = tuple(outcome["high"][i] for i in revealed if reveal)
-    return (outcome["tosses"][: m * n], revealed, signs), tuple(answers)
+    signs = tuple(high[i] for i in revealed if reveal)
+    return (tosses[: m * n], revealed, signs), tuple(answers)
 
 
-def _run_given_tuple(law: Law, tree: Tree, m: int, reveal: bool = True) -> dict[Any, Masses]:
-    groups: dict[Any, dict[Any, Fraction]] = defaultdict(dict)
-    for (summary, run), mass in law.of(partial(_simulate, tree, m, reveal)).items():
-        groups[summary][run] = mass
-    totals = {summary: sum(runs.values()) for summary, runs in groups.items()}
-    return {s: {run: mass / totals[s] for run, mass in runs.items()} for s, runs in groups.items()}
+def _whole_weights(laws: list[Law]) -> Weights:
+    """Each law scaled to whole numbers, which add far faster than fractions."""
+    weights = []
+    for law in laws:
+        scale = math.lcm(*(mass.denominator for _, mass in law.outcomes))
+        weights.append({(o["high"], o["tosses"]): int(mass * scale) for o, mass in law.outcomes})
+    return weights
+
+
+def _run_given_tuple(
+    weights: Weights, tree: Tree, m: int, reveal: bool = True
+) -> Iterator[dict[Any, Masses]]:
+    """The law of the run given (M, I, f), under each of the laws."""
+    results = {each: _simulate(tree, m, reveal, *each) for each in set().union(*weights)}
+    for law in weights:
+        groups: dict[Any, dict[Any, int]] = defaultdict(lambda: defaultdict(int))
+        for outcome, weight in law.items():
+            summary, run = results[outcome]
+            groups[summary][run] += weight
+        yield {
+            summary: {run: Fraction(weight, sum(runs.values())) for run, weight in runs.items()}
+            for summary, runs in groups.items()
+        }
 
 
 @claim(
@@ -91,13 +110,15 @@ def _run_given_tuple(law: Law, tree: Tree, m: int, reveal: bool = True) -> dict[
     r"allowed, and toss the first coin twice: both second answers occur with the same tuple. Say "
     r"instead that the run is a randomised function of the tuple, the same under both inputs. "
     r"B.13 covers randomised functions, so the proof of A.7 is unharmed.",
+    severity="false",
 )
 def described_by_tuple(ctx: Context, model: Model = coin_tosses) -> Evidence:
     d, delta, n = Fraction(1, 2), Fraction(3, 128), 8000
     m = threshold(d, delta)
     q = math.floor(d**2 / 1000 * m * n)
     # The other coins are never tossed, and are independent of this one.
-    given = _run_given_tuple(law_of(model, 1, delta, Fraction(0), q), (0,) * (2**q - 1), m)
+    weights = _whole_weights([law_of(model, 1, delta, Fraction(0), q)])
+    (given,) = _run_given_tuple(weights, (0,) * (2**q - 1), m)
     setting = {"d": d, "delta": delta, "n": n, "m": m, "q": q}
     return for_each(
         "tossing one coin q times, the likeliest run given (M, I, f) has probability 1",
@@ -123,15 +144,14 @@ def randomised_function(ctx: Context, model: Model = coin_tosses, reveal: bool =
 
     def cases() -> Iterator[tuple[dict[str, Any], Masses, Masses]]:
         biases = [Fraction(k, 16) for k in ctx.size((1,), (1, 8, 15))]
-        for tree, m, r in product(product(range(n), repeat=2**q - 1), range(q), biases):
-            even = _run_given_tuple(null, tree, m, reveal)
-            tilted = _run_given_tuple(law_of(model, n, delta, r, q), tree, m, reveal)
-            for summary, runs in tilted.items():
-                yield (
-                    {"tree": tree, "m": m, "r": r, "(M, I, f)": summary},
-                    runs,
-                    even.get(summary, {}),
-                )
+        laws = [null, *(law_of(model, n, delta, r, q) for r in biases)]
+        weights = _whole_weights(laws)
+        for tree, m in product(product(range(n), repeat=2**q - 1), range(q)):
+            even, *others = _run_given_tuple(weights, tree, m, reveal)
+            for r, tilted in zip(biases, others, strict=True):
+                for summary, runs in tilted.items():
+                    case = {"tree": tree, "m": m, "r": r, "(M, I, f)": summary}
+                    yield case, runs, even.get(summary, {})
 
     return same_laws(f"every decision tree of height {q} on {n} coins, and every m < {q}", cases())
 
@@ -148,6 +168,7 @@ def randomised_function(ctx: Context, model: Model = coin_tosses, reveal: bool =
     r"$d < 20 \delta$, $m = 0$ and the step allows no toss at all, however large $n$ is. Count the "
     r"reveals as at most $q / (m + 1)$ instead: that gives the same $\frac{d^2}{1000} n$, so "
     r"Lemma A.7 holds with the same constants.",
+    severity="false",
 )
 def printed_reveals(ctx: Context) -> Iterator[Evidence]:
     for n, d, delta in ((1, "0.9", "0.0012806"), (10**6, "1/2", "1/32")):
@@ -184,4 +205,4 @@ def reveals(ctx: Context, divisor: str = "1000") -> Iterator[Evidence]:
         1000 / exact(divisor),
         over={m: (0, oo), fraction: Interval.Ropen(0, 1)},
         what=f"with d²/(400 δ²) = m + fraction, (m + fraction)/(m + 1) ≤ 1000/{divisor}",
-    )
+    ).arguing("a revealed coin has taken m + 1 tosses, so at most q/(m + 1) are revealed")
