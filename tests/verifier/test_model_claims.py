@@ -68,6 +68,7 @@ def telltale_tosses(n, delta, r, m):
         ("6.14/signs-to-coins", {"coins": overtilted}),
         ("A.4/runs", {"tosses": overtilted_tosses}),
         ("A.6/corrected", {"model": telltale_tosses}),
+        ("A.7", {"model": telltale}),
         ("A.7/posterior", {"model": overtilted}),
         ("A.7/posterior", {"tosses": overtilted_tosses}),
     ],
@@ -84,7 +85,7 @@ def test_another_model_breaks_an_identity(with_model, id, changes):
         ("A.7/ratio-low", overtilted),
         ("A.7/ratio-high", overtilted),
         ("A.7/per-reveal", overtilted),
-        ("A.7", telltale),
+        ("A.7/sharp", telltale),
     ],
 )
 def test_another_model_breaks_the_bound_itself(with_model, id, model):

@@ -11,7 +11,7 @@ from sympy import Interval, sqrt, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
-from verify.claims.sharp.information import FACTORISES, LEANINGS, one_bit, posterior_mean, z
+from verify.claims.sharp.information import FACTORISES, LEANINGS, posterior_mean, z
 from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
@@ -19,6 +19,7 @@ from verify.evidence.record import Curve, Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
 from verify.models import best_distances, coin_counts
+from verify.support.floors import one_bit
 
 delta, r, h = symbols("delta r h")
 # The distance after q tosses is at most RATE·r·delta·√q.

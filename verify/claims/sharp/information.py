@@ -16,6 +16,7 @@ from verify.evidence.symbolic import identity
 from verify.models import Law, d_tilted, prefixes
 from verify.models.comparisons import Masses, law_of, same_laws
 from verify.models.exact import Outcome
+from verify.support.floors import one_bit, path_bits
 
 Model = Callable[..., Any]
 Case = tuple[dict[str, Any], Masses, Masses]
@@ -117,11 +118,6 @@ def posterior(ctx: Context, gap: str = "2", model: Model = d_tilted) -> Iterator
     yield _model_posteriors(ctx, model).as_cross_check()
 
 
-def one_bit(gap: Any, delta: Any) -> Any:
-    """The most nats between two bits whose signs' means differ by `gap`."""
-    return (gap * delta) ** 2 / (2 * (1 - delta**2))
-
-
 @claim(
     "6.17/sharp/one-bit",
     "The divergence of one bit",
@@ -145,11 +141,6 @@ def bit_divergence(ctx: Context, share: str = "1") -> Iterator[Evidence]:
         over={delta: (0, 1), z: (-1, 1)},
         what=f"for p within (1 ± δ)/2, that derivative is at most {share} · 4/(1 − δ²)",
     ).leaning_on("Taylor's theorem")
-
-
-def path_bits(delta: Any) -> Any:
-    """The most bits on the path of x that a prefix sample holds, on average."""
-    return 2 / (1 - delta)
 
 
 @claim(

@@ -6,11 +6,11 @@ from sympy import Expr, Interval, Poly, Rational, log, sqrt, symbols, tan
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.sharp.smooth_prior import least_samples
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
+from verify.support.floors import beta_bound
 
 p, alpha, beta, a, w = symbols("p alpha beta a w", positive=True)
 CHANCES = {p: Interval.open(0, 1)}
@@ -143,7 +143,7 @@ def assembly(ctx: Context, spread: str = "9/8") -> Evidence:
     found = mean**2 * k**2 * (1 - f * secant) - mean * k**2 * secant * shortfall
     return identity(
         found - n * (a + Rational(1, 6)),
-        least_samples(n, eta, f, a, u, secant),
+        beta_bound(n, eta, f, a, u, secant, sqrt),
         what="the terms add up to the stated bound",
     ).arguing(
         "V is at least the sum of the tangents, which falls short of its mean by half its "

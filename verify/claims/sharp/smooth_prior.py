@@ -1,7 +1,7 @@
 """The lower bound from a Beta prior: the Fisher information that one prefix sample can buy."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sympy import Expr, Interval, Rational, exp, sqrt, symbols
 
@@ -12,6 +12,7 @@ from verify.evidence.balls import ball, for_each
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
+from verify.support.floors import beta_bound
 
 t, eps = symbols("t eps")
 
@@ -38,13 +39,6 @@ CHOICES = (
     Choice(_USUAL, 10**4, "0.003", "0.731", "1.8042", "0.416"),
     Choice(Rational(2, 5), 90, "0.0325", "0.643", "1.5614", "0.22"),
 )
-
-
-def least_samples(n: Any, eta: Any, failure: Any, a: Any, u: Any, secant: Any) -> Any:
-    """The bound for any a ≥ 1 and 0 < u < π/2, where eta = artanh(eps) and secant = 1/cos²(u)."""
-    slope_squared = a**2 / ((a + 1) * (2 * a + 1))
-    information = 4 * u**2 * (1 - (failure + 3 / sqrt(32 * a * n)) * secant)
-    return (n / eta) ** 2 * slope_squared * information - n * (a + Rational(1, 6))
 
 
 @claim(
@@ -94,6 +88,6 @@ def _in_units(failure: Expr, theta: Expr, u: Expr, secant: Expr) -> Expr:
     """The bound over n²/eps², in t = eps/n, and with the poles at t = 0 and eps = 0 cancelled."""
     ratio, error = symbols("ratio error", positive=True)
     n = error / ratio
-    bound = least_samples(n, STRETCH * error, failure, theta * n / error**2, u, secant)
+    bound = beta_bound(n, STRETCH * error, failure, theta * n / error**2, u, secant, sqrt)
     terms = ((term * ratio**2).factor() for term in bound.args)
     return sum(terms).subs({ratio: t, error: eps})

@@ -7,12 +7,12 @@ from sympy import Expr, Interval, Rational, exp, log, oo, sqrt, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.sharp.information import one_bit, path_bits
 from verify.claims.sharp.window import STRETCH, artanh
 from verify.evidence.formulas import exact, kl
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
+from verify.support.floors import one_bit, path_bits
 
 n, delta, tilt, k, t, eta = symbols("n delta tilt k t eta")
 
@@ -82,7 +82,7 @@ def sharp(ctx: Context, less: int = 0) -> Iterator[Evidence]:
             ">=",
             Rational(1, constant),
             over=_ranges(choice),
-            what=f"{choice}, KL(w, 1 − w) over the nats of one sample is n²/({constant} ε²) or more",
+            what=f"{choice}, KL(w, 1 − w) takes at least n²/({constant} ε²) samples",
         ).leaning_on("the chain rule for KL", "the data-processing inequality")
 
 

@@ -5,6 +5,8 @@ samples an edge. The same counts serve two tasks:
 
 - estimate: Algorithm 7's answer lies within (1 ± eps)·mu(x).
 - distinguish: the likelihood-ratio test, the best use of these counts, names the coin.
+
+Whole samples give the same counts for about half the cost, and 1.3/sharp bounds that from below.
 """
 
 import math
@@ -25,6 +27,7 @@ from verify.montecarlo.blocks import Point
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums, taken
 from verify.montecarlo.result import Result, Row, describe
+from verify.support.floors import least_to_estimate, one_bit
 from verify.support.parameters import MAX_M, real, sweep, whole
 
 TASKS = ("estimate", "distinguish")
@@ -32,9 +35,11 @@ TARGET = 2 / 3
 
 _ENOUGH = 0.9
 _CAPTION = (
-    "The mean is the number of samples at which a task succeeds 2 times in 3. The budget is the "
-    "paper's n²/eps², and no algorithm can distinguish with fewer than the floor. The "
-    "powers are those of a fit to c·n^a·eps^b."
+    "The mean is the number of next-bit samples at which a task succeeds 2 times in 3. The budget "
+    "is the paper's n²/eps², and no algorithm can distinguish with fewer than the floor. The "
+    "powers are those of a fit to c·n^a·eps^b. At n = {n} and eps = {eps:g}, estimating from "
+    "whole samples took {upper:.3f} n²/eps², and every estimator needs {lower:.3f} n²/eps² on "
+    "some input (claim 1.3/sharp)."
 )
 _COLUMNS = ("task", "n", "eps", "mean", "low", "high", "budget", "floor")
 
@@ -48,8 +53,9 @@ def threshold(
     """Find the samples that each task needs, at each n and eps, and fit their exponents.
 
     m doubles from 1 until both tasks succeed 9 times in 10, with `trials` at each step, so the
-    search assumes no law. `tables["curves"]` has each step's success, and `tables["exponents"]`
-    the fit. n is at least 64, so that r ≤ 1. `options` are those of `Options`.
+    search assumes no law. `tables["curves"]` has each step's success, `tables["exponents"]`
+    the fit, and `tables["constants"]` the measured and the proved cost of estimating from whole
+    samples, over n²/eps². n is at least 64, so that r ≤ 1. `options` are those of `Options`.
     """
     lengths, errors = sweep(n, "n", whole, 64, MAX_N), sweep(eps, "eps", real, 0, 0.5)
     trials, grid = whole(trials, "trials", 100), list(product(lengths, errors))
@@ -62,8 +68,11 @@ def threshold(
     for task, ladder in product(TASKS, ladders):
         curves += ladder[task]
         rows.append(_row(ladder[task], engine.options.alpha))
-    tables = {"exponents": _fits(rows, engine.options.alpha), "curves": curves}
-    return Result(describe(engine), rows, _CAPTION, _COLUMNS, tables)
+    constants = [_constants(row) for row in rows if row["task"] == "estimate"]
+    fits = _fits(rows, engine.options.alpha)
+    tables = {"exponents": fits, "curves": curves, "constants": constants}
+    caption = _CAPTION.format(**max(constants, key=lambda row: row["n"] / row["eps"]))
+    return Result(describe(engine), rows, caption, _COLUMNS, tables)
 
 
 def point(n: int, eps: float, m: int) -> Point:
@@ -98,12 +107,21 @@ def trial(key: Array, inputs: tuple[Array, ...]) -> Array:
 def least_samples(delta: float, r: float, success: float = TARGET) -> float:
     """The next-bit samples without which no algorithm, however adaptive, tells the two apart.
 
-    Whatever it has seen, the posterior means of a sign under D_yes and D_no differ by at most
-    g = 2·tanh(artanh(r)/2). A sample thus adds at most (delta·g)²/(2(1 − delta²)) nats of KL,
-    and Pinsker's inequality bounds the distance, which is 2·success − 1.
+    It is Pinsker's inequality on the distance 2·success − 1, with the nats of one sample from
+    A.7/sharp/posterior and 6.17/sharp/one-bit.
     """
-    g = 2 * r / (1 + math.sqrt(1 - r * r))
-    return 4 * (2 * success - 1) ** 2 * (1 - delta**2) / (delta * g) ** 2
+    gap = 2 * r / (1 + math.sqrt(1 - r * r))
+    return 2 * (2 * success - 1) ** 2 / one_bit(gap, delta)
+
+
+def whole_share(n: int, eps: float) -> float:
+    """The whole samples that replace one next-bit sample, on average over the trials.
+
+    As in `estimate_log_mass(whole=True)`, the first edge takes m samples, and each later one as
+    many as left x at the edge before it. Half of the trials lean by r towards the lighter edges.
+    """
+    delta, r = biases(n, eps)
+    return (1 + (n - 1) * (1 + delta * r / 2) / 2) / n
 
 
 def _climb(engine: Engine, n: int, eps: float) -> dict[str, list[Row]]:
@@ -113,9 +131,8 @@ def _climb(engine: Engine, n: int, eps: float) -> dict[str, list[Row]]:
         for task, moments in zip(TASKS, engine.run(point(n, eps, m)), strict=True):
             found = proportion(int(moments.total), moments.trials, engine.options.alpha)
             where = {"task": task, "n": n, "eps": eps, "trials": moments.trials}
-            ladder[task].append(
-                where | {"samples": n * m} | intervals.columns(found, "finite-sample")
-            )
+            costs = {"samples": n * m, "whole_samples": n * m * whole_share(n, eps)}
+            ladder[task].append(where | costs | intervals.columns(found, "finite-sample"))
         if all(steps[-1]["mean"] >= _ENOUGH for steps in ladder.values()):
             return ladder
     raise ArithmeticError(f"no m up to {m} succeeds 9 times in 10 at n = {n} and eps = {eps}")
@@ -163,6 +180,14 @@ def _row(curve: list[Row], alpha: float) -> Row:
         "budget": n**2 / eps**2 if estimates else None,
         "floor": None if estimates else least_samples(*biases(n, eps)),
     }
+
+
+def _constants(row: Row) -> Row:
+    n, eps, unit = row["n"], row["eps"], row["budget"]
+    upper, low, high = (row[name] * whole_share(n, eps) / unit for name in ("mean", "low", "high"))
+    lower = least_to_estimate(n, eps, 1 - TARGET) / unit
+    measured = {"next_bit": row["mean"] / unit, "upper": upper, "low": low, "high": high}
+    return {"n": n, "eps": eps, **measured, "lower": lower, "ratio": upper / lower}
 
 
 def _fits(rows: list[Row], alpha: float) -> list[Row]:

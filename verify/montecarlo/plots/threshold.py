@@ -1,52 +1,103 @@
-"""The cost of each task against n²/eps², and the success curves behind it."""
+"""The cost of each task over n²/eps², beside its proved floor, and the success curves behind it."""
 
-import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from verify.montecarlo.plots import parts
-from verify.montecarlo.result import Result, plot_of
+from verify.montecarlo.result import Result, Row, plot_of
+from verify.support.floors import least_to_estimate
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOURS = {"estimate": "C0", "distinguish": "C1"}
+_COLOURS = {"estimate": "C0", "distinguish": "C1", "whole": "C2"}
+_IMPOSSIBLE: dict[str, Any] = {"facecolor": "0.87", "edgecolor": "0.45", "linewidth": 0.8}
+_LEGEND: dict[str, Any] = {"fontsize": 8.5, "framealpha": 0.95}
 
 
 @plot_of("threshold")
 def threshold(result: Result) -> "Figure":
-    figure, (cost, curves) = parts.panels(height=5.4)
-    names = {
-        "estimate": "to estimate μ(x) within 1 ± ε (Algorithm 7)",
-        "distinguish": "to tell D_yes from D_no (likelihood ratio)",
-    }
-    for (task,), rows in parts.groups(result.rows, "task"):
-        fits = [fit for fit in result.tables["exponents"] if fit["task"] == task]
-        powers = [f"{f['factor']}: {f['mean']:.3f} ± {f['high'] - f['mean']:.3f}" for f in fits]
-        label = names[task] + ("\npower of " + ", of ".join(powers) if powers else "")
-        parts.points(
-            cost, parts.scale(rows), rows, color=_COLOURS[task], label=label.replace("eps", "ε")
-        )
-    ends = parts.ends(parts.scale(result.rows))
-    cost.plot(ends, ends, label="n²/ε², the paper's budget", **parts.BOUND)
-    floor = min(row["floor"] / parts.scale([row])[0] for row in result.rows if row["floor"])
-    label = f"no algorithm distinguishes below n²/({math.ceil(1 / floor)} ε²)\n"
-    label += "(Lemma 6.14 has n²/(2.8·10²⁵ ε²), for a weaker test)"
-    cost.set(xscale="log", yscale="log", xlim=ends, ylim=(ends[0] * floor / 4, ends[1] * 300))
-    cost.fill_between(ends, cost.get_ylim()[0], floor * ends, color="0.85", label=label)
-    cost.set(
-        xlabel="n²/ε²",
-        ylabel="samples for success 2/3",
-        title="Cost of estimating and of distinguishing",
-    )
-    handles, labels = cost.get_legend_handles_labels()
-    cost.legend(handles[2:] + handles[:2], labels[2:] + labels[:2], loc="upper left", fontsize=9)
-
-    for (task,), rows in parts.groups(result.tables["curves"], "task"):
-        x = parts.column(rows, "samples") / parts.scale(rows)
-        parts.points(curves, x, rows, color=_COLOURS[task], label=task, markersize=2.5)
-    curves.axvline(1, **parts.BOUND)
-    curves.axhline(2 / 3, **parts.GUIDE)
-    curves.set(xscale="log", xlim=(1e-5, 10), ylim=(0, 1.03), title="Success, for every n and ε")
-    curves.set(xlabel="samples / (n²/ε²)", ylabel="success")
-    curves.legend(loc="upper left")
+    figure, (left, curves) = parts.panels(height=5.8)
+    place = left.get_subplotspec()
+    assert place is not None
+    left.remove()
+    grid = place.subgridspec(2, 1, height_ratios=(5, 2))
+    estimating, distinguishing = (figure.add_subplot(grid[i]) for i in range(2))
+    _estimating(estimating, result)
+    _distinguishing(distinguishing, result)
+    for axes in (estimating, distinguishing):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set(xscale="log", xlim=parts.ends(parts.scale(result.rows)))
+        axes.set(ylabel="samples / (n²/ε²)")
+    distinguishing.set(xlabel="n²/ε²")
+    _success(curves, result)
     return figure
+
+
+def _estimating(axes: "Axes", result: Result) -> None:
+    constants = result.tables["constants"]
+    scale, lower = parts.scale(constants), parts.column(constants, "lower")
+    upper = np.median(parts.column(constants, "upper"))
+    axes.axhline(1, **parts.BOUND)
+    axes.text(0.01, 1.01, "the paper's budget", transform=axes.get_yaxis_transform(), fontsize=8.5)
+    label = f"proved impossible: below {lower.max():.3f} at the right (1.3/sharp)\n"
+    label += "the proof of Lemma 6.14 gives 1/(2.8·10²⁵), at success 1 − e⁻²⁰"
+    _floor(axes, scale, lower, label)
+    _measured(axes, result, "estimate", "next-bit samples (Algorithm 7)")
+    whole = [{**row, "mean": row["upper"]} for row in constants]
+    label = f"whole samples, every bit on x counted: {upper:.2f}"
+    parts.points(axes, scale, whole, color=_COLOURS["whole"], label=label)
+    axes.set(ylim=(0, 1.1), title="Estimating μ(x) within 1 ± ε, with success 2/3")
+    handles, labels = axes.get_legend_handles_labels()
+    axes.legend(handles[1:] + handles[:1], labels[1:] + labels[:1], loc="lower left", **_LEGEND)
+
+
+def _distinguishing(axes: "Axes", result: Result) -> None:
+    rows = _measured(axes, result, "distinguish", "likelihood ratio")
+    scale = parts.scale(rows)
+    _floor(axes, scale, parts.column(rows, "floor") / scale, "proved impossible (A.7/sharp)")
+    axes.set(ylim=(0, 0.012), title="Telling D_yes from D_no, from next-bit samples")
+    axes.legend(loc="upper left", ncols=2, columnspacing=0.8, **_LEGEND)
+
+
+def _measured(axes: "Axes", result: Result, task: str, name: str) -> list[Row]:
+    rows = [row for row in result.rows if row["task"] == task]
+    scale = parts.scale(rows)
+    fits = [fit for fit in result.tables["exponents"] if fit["task"] == task]
+    powers = [f"{f['factor']}: {f['mean']:.2f} ± {f['high'] - f['mean']:.2f}" for f in fits]
+    label = f"{name}: {np.median(parts.column(rows, 'mean') / scale):.2g}"
+    label += "\npower of " + ", of ".join(powers).replace("eps", "ε") if powers else ""
+    parts.points(axes, scale, rows, scale, color=_COLOURS[task], label=label)
+    return rows
+
+
+def _floor(axes: "Axes", scale: np.ndarray, floors: np.ndarray, label: str) -> None:
+    """Shade below the floors. Each stretch of the axis gets the least floor at or beyond it."""
+    order = np.argsort(scale)
+    least = np.minimum.accumulate(floors[order][::-1])[::-1]
+    x = [scale.min() / 1.5, *scale[order], scale.max() * 1.5]
+    axes.fill_between(x, 0, [least[0], *least, least[-1]], label=label, **_IMPOSSIBLE)
+
+
+def _success(axes: "Axes", result: Result) -> None:
+    largest = max(result.rows, key=lambda row: row["n"] / row["eps"])
+    n, eps = largest["n"], largest["eps"]
+    failures = np.concatenate([np.linspace(0.97, 0.03, 32), [0.01, 1e-3, 1e-9]])
+    least = [least_to_estimate(n, eps, failure) * (eps / n) ** 2 for failure in failures]
+    steps = {task: rows for (task,), rows in parts.groups(result.tables["curves"], "task")}
+    for colour, task, cost, label in (
+        ("distinguish", "distinguish", "samples", "distinguish, next-bit samples"),
+        ("estimate", "estimate", "samples", "estimate, next-bit samples"),
+        ("whole", "estimate", "whole_samples", "estimate, whole samples"),
+    ):
+        x = parts.column(steps[task], cost) / parts.scale(steps[task])
+        parts.points(axes, x, steps[task], color=_COLOURS[colour], label=label, markersize=2.5)
+    label = f"no estimator gets above this (n = {n}, ε = {eps:g})"
+    axes.plot(least, 1 - failures, color="0.2", linewidth=1.2, label=label)
+    axes.axvline(1, **parts.BOUND)
+    axes.axhline(2 / 3, **parts.GUIDE)
+    axes.set(xscale="log", xlim=(1e-4, 10), ylim=(0, 1.03), title="Success, for every n and ε")
+    axes.set(xlabel="samples / (n²/ε²)", ylabel="success")
+    axes.legend(loc="upper left", **_LEGEND)
