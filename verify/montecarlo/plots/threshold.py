@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 _COLOURS = {"estimate": "C0", "distinguish": "C1", "whole": "C2"}
 _IMPOSSIBLE: dict[str, Any] = {"facecolor": "0.87", "edgecolor": "0.45", "linewidth": 0.8}
-_LEGEND: dict[str, Any] = {"fontsize": 8.5, "framealpha": 0.95}
 
 
 @plot_of("threshold")
@@ -42,24 +41,30 @@ def _estimating(axes: "Axes", result: Result) -> None:
     upper = np.median(parts.column(constants, "upper"))
     axes.axhline(1, **parts.BOUND)
     axes.text(0.01, 1.01, "the paper's budget", transform=axes.get_yaxis_transform(), fontsize=8.5)
-    label = f"proved impossible: below {lower.max():.3f} at the right (1.3/sharp)\n"
-    label += "the proof of Lemma 6.14 gives 1/(2.8·10²⁵), at success 1 − e⁻²⁰"
-    _floor(axes, scale, lower, label)
+    _floor(axes, scale, lower)
+    proved = f"proved impossible (claim 1.3/sharp): up to {lower.max():.3f}\n"
+    proved += "Lemma 6.14 has 1/(2.8·10²⁵), for success 1 − e⁻²⁰"
+    axes.text(0.5, 0.1, proved, transform=axes.transAxes, ha="center", fontsize=9)
     _measured(axes, result, "estimate", "next-bit samples (Algorithm 7)")
     whole = [{**row, "mean": row["upper"]} for row in constants]
     label = f"whole samples, every bit on x counted: {upper:.2f}"
     parts.points(axes, scale, whole, color=_COLOURS["whole"], label=label)
     axes.set(ylim=(0, 1.1), title="Estimating μ(x) within 1 ± ε, with success 2/3")
-    handles, labels = axes.get_legend_handles_labels()
-    axes.legend(handles[1:] + handles[:1], labels[1:] + labels[:1], loc="lower left", **_LEGEND)
+    _legend(axes, 0.52)
 
 
 def _distinguishing(axes: "Axes", result: Result) -> None:
     rows = _measured(axes, result, "distinguish", "likelihood ratio")
     scale = parts.scale(rows)
-    _floor(axes, scale, parts.column(rows, "floor") / scale, "proved impossible (A.7/sharp)")
-    axes.set(ylim=(0, 0.012), title="Telling D_yes from D_no, from next-bit samples")
-    axes.legend(loc="upper left", ncols=2, columnspacing=0.8, **_LEGEND)
+    _floor(axes, scale, parts.column(rows, "floor") / scale)
+    proved = "proved impossible (the step of claim A.7/sharp)"
+    axes.text(0.5, 0.04, proved, transform=axes.transAxes, ha="center", fontsize=9)
+    axes.set(ylim=(0, 0.014), title="Telling D_yes from D_no, from next-bit samples")
+    _legend(axes, 0.62)
+
+
+def _legend(axes: "Axes", height: float) -> None:
+    axes.legend(loc=(0.02, height), fontsize=8.5, frameon=False).set_in_layout(False)
 
 
 def _measured(axes: "Axes", result: Result, task: str, name: str) -> list[Row]:
@@ -73,12 +78,12 @@ def _measured(axes: "Axes", result: Result, task: str, name: str) -> list[Row]:
     return rows
 
 
-def _floor(axes: "Axes", scale: np.ndarray, floors: np.ndarray, label: str) -> None:
+def _floor(axes: "Axes", scale: np.ndarray, floors: np.ndarray) -> None:
     """Shade below the floors. Each stretch of the axis gets the least floor at or beyond it."""
     order = np.argsort(scale)
     least = np.minimum.accumulate(floors[order][::-1])[::-1]
     x = [scale.min() / 1.5, *scale[order], scale.max() * 1.5]
-    axes.fill_between(x, 0, [least[0], *least, least[-1]], label=label, **_IMPOSSIBLE)
+    axes.fill_between(x, 0, [least[0], *least, least[-1]], **_IMPOSSIBLE)
 
 
 def _success(axes: "Axes", result: Result) -> None:
@@ -88,16 +93,16 @@ def _success(axes: "Axes", result: Result) -> None:
     least = [least_to_estimate(n, eps, failure) * (eps / n) ** 2 for failure in failures]
     steps = {task: rows for (task,), rows in parts.groups(result.tables["curves"], "task")}
     for colour, task, cost, label in (
-        ("distinguish", "distinguish", "samples", "distinguish, next-bit samples"),
-        ("estimate", "estimate", "samples", "estimate, next-bit samples"),
+        ("distinguish", "distinguish", "samples", "distinguish"),
+        ("estimate", "estimate", "samples", "estimate, next bits"),
         ("whole", "estimate", "whole_samples", "estimate, whole samples"),
     ):
         x = parts.column(steps[task], cost) / parts.scale(steps[task])
         parts.points(axes, x, steps[task], color=_COLOURS[colour], label=label, markersize=2.5)
-    label = f"no estimator gets above this (n = {n}, ε = {eps:g})"
+    label = f"proved limit of estimating\n(n = {n}, ε = {eps:g})"
     axes.plot(least, 1 - failures, color="0.2", linewidth=1.2, label=label)
     axes.axvline(1, **parts.BOUND)
     axes.axhline(2 / 3, **parts.GUIDE)
     axes.set(xscale="log", xlim=(1e-4, 10), ylim=(0, 1.03), title="Success, for every n and ε")
     axes.set(xlabel="samples / (n²/ε²)", ylabel="success")
-    axes.legend(loc="upper left", **_LEGEND)
+    _legend(axes, 0.25)
