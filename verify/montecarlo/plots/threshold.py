@@ -42,7 +42,7 @@ def _estimating(axes: "Axes", result: Result) -> None:
     axes.axhline(1, **parts.BOUND)
     axes.text(0.01, 1.01, "the paper's budget", transform=axes.get_yaxis_transform(), fontsize=8.5)
     _floor(axes, scale, lower)
-    proved = f"proved impossible (claim 1.3/sharp): up to {lower.max():.3f}\n"
+    proved = f"ruled out by claim 1.3/sharp: up to {lower.max():.3f}\n"
     proved += "Lemma 6.14 has 1/(2.8·10²⁵), for success 1 − e⁻²⁰"
     axes.text(0.5, 0.1, proved, transform=axes.transAxes, ha="center", fontsize=9)
     _measured(axes, result, "estimate", "next-bit samples (Algorithm 7)")
@@ -57,14 +57,14 @@ def _distinguishing(axes: "Axes", result: Result) -> None:
     rows = _measured(axes, result, "distinguish", "likelihood ratio")
     scale = parts.scale(rows)
     _floor(axes, scale, parts.column(rows, "floor") / scale)
-    proved = "proved impossible (the step of claim A.7/sharp)"
+    proved = "ruled out by the steps of claim A.7/sharp"
     axes.text(0.5, 0.04, proved, transform=axes.transAxes, ha="center", fontsize=9)
     axes.set(ylim=(0, 0.014), title="Telling D_yes from D_no, from next-bit samples")
-    _legend(axes, 0.62)
+    _legend(axes, 0.6)
 
 
 def _legend(axes: "Axes", height: float) -> None:
-    axes.legend(loc=(0.02, height), fontsize=8.5, frameon=False).set_in_layout(False)
+    axes.legend(loc=(0.02, height), fontsize=8.5, edgecolor="0.6").set_in_layout(False)
 
 
 def _measured(axes: "Axes", result: Result, task: str, name: str) -> list[Row]:
@@ -99,10 +99,10 @@ def _success(axes: "Axes", result: Result) -> None:
     ):
         x = parts.column(steps[task], cost) / parts.scale(steps[task])
         parts.points(axes, x, steps[task], color=_COLOURS[colour], label=label, markersize=2.5)
-    label = f"proved limit of estimating\n(n = {n}, ε = {eps:g})"
+    label = f"limit of claim 1.3/sharp\n(n = {n}, ε = {eps:g})"
     axes.plot(least, 1 - failures, color="0.2", linewidth=1.2, label=label)
     axes.axvline(1, **parts.BOUND)
     axes.axhline(2 / 3, **parts.GUIDE)
     axes.set(xscale="log", xlim=(1e-4, 10), ylim=(0, 1.03), title="Success, for every n and ε")
     axes.set(xlabel="samples / (n²/ε²)", ylabel="success")
-    _legend(axes, 0.25)
+    _legend(axes, 0.27)
