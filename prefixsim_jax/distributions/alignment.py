@@ -8,10 +8,13 @@ from typing import Any
 
 
 def aligned(mu: Any, tau: Any) -> tuple[Any, Any]:
-    """`mu` and `tau` in one coding. Unless both have a coding, they are returned as they are.
+    """Two results of `from_numpyro`, with the same strings for the same values of their sites.
+
+    `kl`, `tv` and the estimators do this themselves. Call it before you simulate or learn two
+    models whose sites differ in order or range. Other pairs are returned as they are.
 
     Raises:
-        ValueError: they have no coding in common. The message names the difference.
+        ValueError: the sites differ in name or shape. The message names the difference.
     """
     ours, theirs = getattr(mu, "coding", None), getattr(tau, "coding", None)
     if ours is None or theirs is None or ours == theirs:

@@ -8,21 +8,34 @@ from prefixsim_jax.distributions.base import Distribution
 
 if TYPE_CHECKING:
     from prefixsim_jax.distributions.from_numpyro import Model
-    from prefixsim_jax.distributions.to_numpyro import BitStrings
+    from prefixsim_jax.distributions.to_numpyro import Strings
 
 
-def to_numpyro(mu: Distribution) -> "BitStrings":
-    """A distribution or simulation as a NumPyro `Distribution` with the event shape (n,)."""
-    from prefixsim_jax.distributions.to_numpyro import BitStrings
+def to_numpyro(mu: Distribution, *, validate_args: bool | None = None) -> "Strings":
+    """A distribution or simulation as a NumPyro `Distribution` with the event shape (n,).
 
-    return BitStrings(mu)
+    Its values are token ids or bits. As with NumPyro's own distributions, `log_prob` is -inf
+    outside the support, with a warning unless `validate_args` is False.
+    """
+    from prefixsim_jax.distributions.to_numpyro import Strings
+
+    return Strings(mu, validate_args=validate_args)
 
 
 def from_numpyro(model: Callable[..., Any], *args: Any, **kwargs: Any) -> "Model":
-    """The joint law of the sites of `model(*args, **kwargs)`, as a `Distribution`.
+    """The joint law that NumPyro samples for the sites of `model(*args, **kwargs)`.
 
-    Every site needs a fixed, finite range of integers, and none may be observed. Plates and
-    `scan` work. The result's `encode` and `decode` convert between site values and strings.
+    Each site's value is written in binary, in the order of sampling; the result's `encode` and
+    `decode` convert between site values and strings. Two results are compared by site name and
+    value. The model's Python runs once, here. After that a path costs one compiled run of it, and
+    the same model with new parameters does not recompile.
+
+    Plates, `scan`, `cond` and handlers work. A site whose value is set by `substitute` or `replay`
+    has that value with chance 1.
+
+    Raises:
+        ValueError: naming a site that is observed, has no finite range of integers, has a key of
+            its own, or depends on randomness that is not among the sites.
     """
     from prefixsim_jax.distributions.from_numpyro import Model
 

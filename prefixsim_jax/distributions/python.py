@@ -1,35 +1,185 @@
-"""Distributions whose masses come from a Python function."""
+"""Distributions whose masses come from Python functions, such as another framework's model."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from prefixsim_jax import checks
+from prefixsim_jax.chunking import MEMORY
+from prefixsim_jax.distributions.base import Shape, sample_shape
 from prefixsim_jax.oracles.python import SamplerError
+from prefixsim_jax.random.keys import unpack_one
+
+# The natural log of the chance below which a repeated batch is no coincidence.
+_COINCIDENCE = -35
 
 
 class Masses:
-    """A distribution over {0,1}^n that can be evaluated but not sampled. Not traceable.
+    """A distribution over strings of n tokens that a Python function scores. Not traceable.
 
-    `log_prob(x)` is any Python function from an array of shape (k, n) to the k natural logs of
-    the masses, -inf outside the support. The masses of all strings must add up to 1.
+    Args:
+        log_prob: maps an integer array of shape (k, n) to the k natural logs of the masses, -inf
+            outside the support. The masses of all strings must add up to 1.
+        n: the number of tokens in a string.
+        vocabulary: token ids run from 0 to `vocabulary - 1`.
+        sample: `sample(rng, k)` returns k independent strings, shape (k, n). `rng` is a NumPy
+            `Generator` made from the caller's key; take seeds from it to make a run repeatable.
+            Without `sample`, the other side of a comparison must supply the strings.
     """
 
-    def __init__(self, log_prob: Callable[[np.ndarray], ArrayLike], n: int) -> None:
-        if not callable(log_prob):
-            raise TypeError(f"log_prob must be a function, got {type(log_prob).__name__}")
-        self._log_prob, self.n = log_prob, checks.positive_int(n, "n")
+    vocabulary = 2
+    _sample: Callable[[np.random.Generator, int], ArrayLike] | None = None
+    _last: tuple[Any, np.ndarray] | None = None
+
+    def __init__(
+        self,
+        log_prob: Callable[[np.ndarray], ArrayLike],
+        n: int,
+        vocabulary: int = 2,
+        sample: Callable[[np.random.Generator, int], ArrayLike] | None = None,
+    ) -> None:
+        self._log_prob = _function(log_prob, "log_prob")
+        self._sample = None if sample is None else _function(sample, "sample")
+        self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
+
+    @property
+    def can_sample(self) -> bool:
+        """Whether `sample_and_log_prob` works."""
+        return self._sample is not None
 
     def log_prob(self, x: ArrayLike) -> np.ndarray:
         """The function's checked answer for `x`, of shape (k, n)."""
-        strings = np.array(checks.strings(x, self.n), np.int32)
-        try:
-            logs = np.asarray(self._log_prob(strings), float)
-        except Exception as error:
-            raise SamplerError(f"log_prob raised {type(error).__name__}: {error}") from error
-        if logs.shape != strings.shape[:-1]:
-            raise SamplerError(f"log_prob returned shape {logs.shape}, not {strings.shape[:-1]}")
+        strings = self._strings(x)
+        logs = _call("log_prob", strings.shape[:-1], self._log_prob, strings)
         if not (logs <= 1e-6).all():
             raise SamplerError(f"log_prob returned {logs.max()}, which is not the log of a mass")
         return logs
+
+    def sample_and_log_prob(self, key: Array, shape: Shape = ()) -> tuple[np.ndarray, np.ndarray]:
+        """Strings of shape (*shape, n), and the natural logs of their masses."""
+        sizes, seed = sample_shape(shape), [int(word) for word in unpack_one(key)]
+        x, logs = np.zeros((0, self.n), np.int32), np.zeros(0)
+        if math.prod(sizes):
+            x, logs = self._draw(seed, math.prod(sizes))
+        return x.reshape(*sizes, self.n), logs.reshape(sizes)
+
+    def _draw(self, seed: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._sample is None:
+            raise TypeError("these Masses cannot be sampled: give them sample=")
+        drawn = _call("sample", (count, self.n), self._sample, np.random.default_rng(seed), count)
+        try:
+            x = self._strings(drawn)
+        except ValueError as error:
+            raise SamplerError(f"sample returned a bad string: {error}") from None
+        logs = self.log_prob(x)
+        if np.isinf(logs).any():
+            raise SamplerError(f"sample returned {x[logs.argmin()]}, whose log_prob is -inf")
+        if self._last is not None and self._last[0] != seed:
+            shared = min(count, len(self._last[1]))
+            if (x[:shared] == self._last[1][:shared]).all() and logs[:shared].sum() < _COINCIDENCE:
+                raise SamplerError("sample repeats its batches: seed it from the rng it is given")
+        self._last = seed, x.copy()
+        return x, logs
+
+    def _strings(self, x: ArrayLike) -> np.ndarray:
+        if checks.is_traced(x):
+            raise TypeError(f"{type(self).__name__} runs in Python: call it outside jit and vmap")
+        return np.array(checks.strings(x, self.n, vocabulary=self.vocabulary), np.int32)
+
+
+class PythonModel(Masses):
+    """An autoregressive model in any framework, from its next-token logits. Not traceable.
+
+    A batch of paths costs n calls of `logits`, each on the distinct prefixes of one length. It is
+    never asked about a prefix of mass 0, or one that holds `end`.
+
+    Args:
+        logits: maps an integer array of prefixes, of shape (k, length), to the next token's logits,
+            of shape (k, vocabulary). The length runs from 0 to n − 1. Logits need not be
+            normalised, and may be -inf.
+        n: the number of tokens in a string.
+        vocabulary: token ids run from 0 to `vocabulary - 1`.
+        end: the token that ends a sequence. Only `end` follows it, as in `TokenModel`.
+    """
+
+    can_sample = True
+
+    def __init__(
+        self,
+        logits: Callable[[np.ndarray], ArrayLike],
+        n: int,
+        vocabulary: int,
+        end: int | None = None,
+    ) -> None:
+        self._logits = _function(logits, "logits")
+        self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
+        self.end = None if end is None else checks.token_id(end, self.vocabulary, "end")
+
+    def log_prob(self, x: ArrayLike) -> np.ndarray:
+        """The natural log of the mass of each string in `x`, of shape (..., n)."""
+        strings = self._strings(x)
+        return self._follow(strings.reshape(-1, self.n), None).reshape(strings.shape[:-1])
+
+    def log_chances(self, prefixes: np.ndarray, reached: np.ndarray) -> np.ndarray:
+        """The next token's natural-log chances after each prefix, in the shape (k, vocabulary).
+
+        A prefix that is not `reached` is not asked about, and its row means nothing.
+        """
+        logs = np.full((len(prefixes), self.vocabulary), -np.inf)
+        logs[:, self.end or 0] = 0
+        asked = reached & ~(prefixes == self.end).any(1)
+        if asked.any():
+            distinct, row = np.unique(prefixes[asked], axis=0, return_inverse=True)
+            logits = _call(
+                "logits", (len(distinct), self.vocabulary), self._logits, distinct.copy()
+            )
+            top = logits.max(1, keepdims=True)
+            if not np.isfinite(top).all():
+                raise SamplerError(
+                    "logits hold NaN or +inf, or are all -inf, after the prefix "
+                    f"{distinct[np.isfinite(top).argmin()].tolist()}"
+                )
+            logits = logits - top
+            logs[asked] = (logits - np.log(np.exp(logits).sum(1, keepdims=True)))[row.ravel()]
+        return logs
+
+    def _draw(self, seed: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
+        x = np.zeros((count, self.n), np.int32)
+        return x, self._follow(x, np.random.default_rng(seed).random(x.shape))
+
+    def _follow(self, x: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
+        """The log masses of `x`, whose tokens are drawn in place if there is `noise`."""
+        total, most = np.zeros(len(x)), max(1, MEMORY // (32 * self.vocabulary))
+        for rows in (slice(first, first + most) for first in range(0, len(x), most)):
+            for depth in range(self.n):
+                logs = self.log_chances(x[rows, :depth], total[rows] > -np.inf)
+                if noise is not None:
+                    x[rows, depth] = pick(logs, noise[rows, depth])
+                total[rows] += np.take_along_axis(logs, x[rows, depth, None], 1)[:, 0]
+        return total
+
+
+def pick(logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """A token for each row of log chances, from a uniform number in [0, 1) for each."""
+    sums = np.exp(logs, dtype=float).cumsum(1)
+    return (sums <= noise[:, None] * sums[:, -1:]).sum(1, dtype=np.int32)
+
+
+def _function(f: Any, name: str) -> Any:
+    if not callable(f):
+        raise TypeError(f"{name} must be a function, got {type(f).__name__}")
+    return f
+
+
+def _call(name: str, shape: tuple[int, ...], f: Callable[..., ArrayLike], *args: Any) -> np.ndarray:
+    try:
+        result = np.asarray(f(*args), float)
+    except Exception as error:
+        raise SamplerError(f"{name} raised {type(error).__name__}: {error}") from error
+    if result.shape != shape:
+        raise SamplerError(f"{name} returned shape {result.shape}, not {shape}")
+    return result

@@ -1,0 +1,201 @@
+"""A traced model as one flat graph: calls inlined, scans unrolled, and branches merged."""
+
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params
+
+from prefixsim_jax.distributions.from_numpyro import operations, tracing
+from prefixsim_jax.distributions.from_numpyro.families import Family
+from prefixsim_jax.distributions.from_numpyro.operations import Operation
+
+MAX_NODES = 2_000_000
+
+
+class Type(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: Any
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Node:
+    """Result number `result` of an operation. With none it is a constant, a draw or the key."""
+
+    type: Type
+    operation: Operation | None = None
+    inputs: tuple["Node", ...] = ()
+    result: int = 0
+    constant: Any = None
+    impure: bool = False
+
+
+class Source(NamedTuple):
+    """How a draw is made: the operands of its hole."""
+
+    name: str
+    family: Family
+    key: Node
+    low: Node
+    high: Node
+    params: tuple[Node, ...]
+
+
+class Branches(NamedTuple):
+    """A draw inside a `cond`, which is made by `cases[which]`."""
+
+    name: str
+    which: Node
+    cases: tuple["Source | Branches", ...]
+
+
+class Graph:
+    """`draws` has a node for each time that a site is sampled, in the order of sampling."""
+
+    def __init__(self, program: ClosedJaxpr) -> None:
+        self.key = Node(_type(program.jaxpr.invars[0]))
+        self.draws: dict[Node, Source | Branches] = {}
+        self._nodes: dict[Any, Node] = {}
+        self._operations: dict[int, Operation | None] = {}
+        self._constants: dict[Any, Node] = {}
+        self._repeated: Iterator[Node] = iter(())
+        self.outputs = self._call(program, [self.key])
+
+    def _call(self, program: ClosedJaxpr, arguments: Sequence[Node]) -> list[Node]:
+        body = program.jaxpr
+        known: dict[Any, Node] = dict(zip(body.invars, arguments, strict=True))
+        for variable, value in zip(body.constvars, program.consts, strict=True):
+            known[variable] = self._constant(id(value), value, _type(variable))
+
+        def read(atom: Any) -> Node:
+            if isinstance(atom, Literal):
+                return self._constant(id(atom), np.asarray(atom.val, atom.aval.dtype), _type(atom))
+            return known[atom]
+
+        for eqn in body.eqns:
+            known.update(zip(eqn.outvars, self._apply(eqn, [*map(read, eqn.invars)]), strict=True))
+        return [*map(read, body.outvars)]
+
+    def _apply(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
+        if eqn.primitive is tracing.hole:
+            draw = next(self._repeated, None) or Node(_type(eqn.outvars[0]))
+            key, low, high, *params = inputs
+            self.draws[draw] = Source(
+                eqn.params["name"], eqn.params["family"], key, low, high, tuple(params)
+            )
+            return [draw]
+        if id(eqn) not in self._operations:
+            self._operations[id(eqn)] = None if _opens(eqn) else operations.of_equation(eqn)
+        if operation := self._operations[id(eqn)]:
+            return [
+                self._node(_type(variable), operation, inputs, i, bool(eqn.effects))
+                for i, variable in enumerate(eqn.outvars)
+            ]
+        if eqn.primitive.name == "jit":
+            return self._call(eqn.params["jaxpr"], inputs)
+        return (self._scan if eqn.primitive.name == "scan" else self._cond)(eqn, inputs)
+
+    def _scan(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
+        fixed, carried, length = (eqn.params[p] for p in ("num_consts", "num_carry", "length"))
+        carry, results = inputs[fixed : fixed + carried], {}
+        for t in range(length)[:: -1 if eqn.params["reverse"] else 1]:
+            step = self._constant(("step", t), np.int32(t), Type((), np.dtype(np.int32)))
+            rows = [
+                self._node(Type(x.type.shape[1:], x.type.dtype), operations.INDEX, [x, step])
+                for x in inputs[fixed + carried :]
+            ]
+            outputs = self._call(eqn.params["jaxpr"], inputs[:fixed] + carry + rows)
+            carry, results[t] = outputs[:carried], outputs[carried:]
+            if len(self._nodes) > MAX_NODES:
+                raise ValueError(
+                    f"a scan of {length} steps unrolls past {MAX_NODES} operations; write so long "
+                    "a sequence as a TokenModel"
+                )
+        return carry + [
+            self._node(_type(variable), operations.STACK, [results[t][i] for t in range(length)])
+            for i, variable in enumerate(eqn.outvars[carried:])
+        ]
+
+    def _cond(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
+        """Every branch is computed, and they share their draws."""
+        which, before, outer = inputs[0], self.draws, self._repeated
+        cases: list[dict[Node, Source | Branches]] = []
+        results = []
+        for branch in eqn.params["branches"]:
+            self.draws, self._repeated = {}, iter(cases[0]) if cases else outer
+            results.append(self._call(branch, inputs[1:]))
+            cases.append(self.draws)
+        self.draws, self._repeated = before, outer
+        for draw in (draw for case in cases for draw in case):
+            sources = tuple(case[draw] for case in cases if draw in case)
+            if len(sources) < len(cases) or len({source.name for source in sources}) > 1:
+                raise ValueError(f"site {sources[0].name!r} is not drawn in every branch of a cond")
+            self.draws[draw] = Branches(sources[0].name, which, sources)
+        return [
+            each[0]
+            if len(set(each)) == 1
+            else self._node(each[0].type, operations.SELECT, [which, *each])
+            for each in zip(*results, strict=True)
+        ]
+
+    def _node(
+        self, kind: Type, op: Operation, inputs: Sequence[Node], i: int = 0, impure: bool = False
+    ) -> Node:
+        """One node serves for a repeated computation."""
+        node = Node(kind, op, tuple(inputs), i, impure=impure)
+        return self._nodes.setdefault((op, node.inputs, i), node)
+
+    def _constant(self, identity: Any, value: Any, kind: Type) -> Node:
+        return self._constants.setdefault((identity, kind), Node(kind, constant=value))
+
+
+def ancestors(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
+    """The roots and all that they need, inputs first, without going into what is `known`."""
+    found: dict[Node, None] = {}
+    pending = [(root, False) for root in roots][::-1]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            found[node] = None
+        elif node not in found and node not in known:
+            pending += [(node, True), *((each, False) for each in reversed(node.inputs))]
+    return list(found)
+
+
+def evaluate(roots: Sequence[Node], values: dict[Node, Any]) -> list[Any]:
+    """The roots' values, given those of the draws. All that is computed is added to `values`."""
+    results: dict[Any, Sequence[Any]] = {}
+    for node in ancestors(roots, values):
+        if node.operation is None:
+            values[node] = node.constant
+            continue
+        if (call := (node.operation, node.inputs)) not in results:
+            results[call] = node.operation.apply(*(values[each] for each in node.inputs))
+        values[node] = results[call][node.result]
+    return [values[root] for root in roots]
+
+
+def _opens(eqn: JaxprEqn) -> bool:
+    """Whether to look inside an equation: to reach a site, or to see where a key goes."""
+    name, site = eqn.primitive.name, next(_sites_in(eqn), None)
+    if name in ("scan", "cond"):
+        keyed = any(jnp.issubdtype(v.aval.dtype, jax.dtypes.prng_key) for v in eqn.invars)
+        return keyed or site is not None
+    if site is not None and name != "jit":
+        tracing.refuse_transformed(name=site)
+    return name == "jit"
+
+
+def _sites_in(eqn: JaxprEqn) -> Iterator[str]:
+    if eqn.primitive is tracing.hole:
+        yield eqn.params["name"]
+    for program in jaxprs_in_params(eqn.params):
+        for inner in program.eqns:
+            yield from _sites_in(inner)
+
+
+def _type(atom: Any) -> Type:
+    return Type(tuple(getattr(atom.aval, "shape", ())), getattr(atom.aval, "dtype", None))

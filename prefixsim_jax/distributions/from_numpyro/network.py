@@ -1,0 +1,219 @@
+"""A model as a Bayesian network: a table of log chances for each draw, computed from its parents.
+
+All that no draw affects is computed once and kept as arrays. What is left has no numbers in it, so
+two models that differ only in their parameters have equal networks, and compile once.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from prefixsim_jax import checks
+from prefixsim_jax.distributions.from_numpyro import families, operations, soundness, tracing
+from prefixsim_jax.distributions.from_numpyro.graph import (
+    Branches,
+    Graph,
+    Node,
+    Source,
+    Type,
+    ancestors,
+    evaluate,
+)
+
+MAX_TABLE = 2**25
+MAX_VALUE = 2**29
+# The most combinations of its parents' values that are tried to find a site's range.
+MAX_COMBINATIONS = 2**16
+
+
+class Draw(NamedTuple):
+    """Entries of a site that are sampled at once, from number `first` on in row-major order.
+
+    `table` has shape (entries, high − low + 1).
+    """
+
+    name: str
+    first: int
+    low: int
+    high: int
+    value: Node
+    table: Node
+
+
+class Network:
+    """The static part of a model.
+
+    Attributes:
+        shapes: each site's shape, by name.
+        draws: in the order of sampling.
+        places: for a constant, which of the model's arrays holds it, and in which row.
+    """
+
+    def __init__(
+        self, shapes: dict[str, tuple[int, ...]], draws: list[Draw], places: dict[Node, Any]
+    ) -> None:
+        self.shapes, self.draws, self.places = shapes, draws, places
+        self.double = jnp.result_type(float) == jnp.float64
+        self.model: Callable[[], Any] | None = None
+        nodes = ancestors(node for draw in draws for node in (draw.table, draw.value))
+        number = {node: i for i, node in enumerate(nodes)}
+        self._outline = (
+            tuple(shapes.items()),
+            tuple((*draw[:4], number[draw.value], number[draw.table]) for draw in draws),
+            tuple((n.type, n.result, places.get(n), *map(number.get, n.inputs)) for n in nodes),
+        )
+        self._key = self._outline, tuple(node.operation for node in nodes)
+        self._hash = hash(self._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: Any) -> bool:
+        return self is other or (isinstance(other, Network) and self._key == other._key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """JAX's operations cannot be pickled, so the model is traced again on loading."""
+        if self.model is None:
+            raise TypeError("a model that was read inside jit, vmap or grad cannot be pickled")
+        return _read_again, (self.model, self._outline)
+
+
+def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
+    """The network of a model, and its constants, stacked by shape and type."""
+    program, names = tracing.trace(model)
+    graph = Graph(program)
+    shapes, starts = {}, {}
+    for name, value in zip(names, graph.outputs, strict=True):
+        shapes[name] = value.type.shape
+        for i, node in enumerate(soundness.draws_of(graph, name, value)):
+            starts[node] = name, i * math.prod(node.type.shape)
+    visible = {node: starts[node][0] for node in graph.draws if node in starts}
+    soundness.refuse_other_randomness(graph, visible)
+
+    draws: dict[Node, Draw] = {}
+    values: dict[Node, Any] = {}
+    for node, name in visible.items():
+        source = graph.draws[node]
+        with jax.ensure_compile_time_eval():
+            ranges = {s: _range(name, s, draws, values) for s in soundness.sources(source)}
+        low, high = min(r[0] for r in ranges.values()), max(r[1] for r in ranges.values())
+        _refuse_large(name, node.type.shape, low, high)
+        table = _table(source, node.type.shape, ranges, low, high)
+        draws[node] = Draw(*starts[node], low, high, node, table)
+    places, constants = _fold(list(draws.values()), values)
+    network = Network(shapes, list(draws.values()), places)
+    network.model = None if checks.is_traced(program.consts) else model
+    return network, constants
+
+
+def _read_again(model: Callable[[], Any], outline: Hashable) -> Network:
+    network, _ = read(model)
+    if network._outline != outline:
+        raise ValueError("the NumPyro model, or the x64 setting, has changed since it was pickled")
+    return network
+
+
+def _range(
+    name: str, source: Source, draws: dict[Node, Draw], values: dict[Node, Any]
+) -> tuple[int, int]:
+    """The least and greatest value that a draw can take, whatever its parents' values."""
+    ends = [source.low, source.high]
+    parents = [draws[node] for node in ancestors(ends, values) if node in draws]
+    sizes = [p.high - p.low + 1 for p in parents for _ in range(p.table.type.shape[0])]
+    if math.prod(sizes) > MAX_COMBINATIONS:
+        raise ValueError(
+            f"the range of site {name!r} depends on earlier sites with more than "
+            f"{MAX_COMBINATIONS} combinations of values; write it as a Categorical"
+        )
+
+    def given(row: Array) -> list[Array]:
+        known, start = dict(values), 0
+        for parent in parents:
+            part = row[start : (start := start + parent.table.type.shape[0])] + parent.low
+            known[parent.value] = part.reshape(parent.value.type.shape)
+        return evaluate(ends, known)
+
+    if parents:
+        rows = np.indices([s for s in sizes if s > 1]).reshape(-1, math.prod(sizes))
+        grid = np.zeros((len(sizes), rows.shape[1]), int)
+        grid[np.array(sizes) > 1] = rows
+        low, high = jax.vmap(given)(jnp.asarray(grid.T))
+    else:
+        low, high = evaluate(ends, values)
+    if checks.is_traced((low, high)):
+        raise ValueError(f"the range of site {name!r} sets n, so it cannot be traced")
+    low, high = np.min(np.asarray(low, float)), np.max(np.asarray(high, float))
+    if not -MAX_VALUE <= low <= high <= MAX_VALUE:
+        raise ValueError(f"site {name!r} runs from {low} to {high}; the limit is ±{MAX_VALUE}")
+    return math.floor(low), math.ceil(high)
+
+
+def _refuse_large(name: str, shape: tuple[int, ...], low: int, high: int) -> None:
+    if not 0 < math.prod(shape) * (high - low + 1) <= MAX_TABLE:
+        raise ValueError(
+            f"site {name!r} has {math.prod(shape)} entries of {high - low + 1} values each; "
+            f"their product must lie between 1 and {MAX_TABLE}"
+        )
+
+
+def _table(
+    source: Source | Branches,
+    shape: tuple[int, ...],
+    ranges: dict[Source, Any],
+    low: int,
+    high: int,
+) -> Node:
+    kind = Type((math.prod(shape), high - low + 1), jnp.result_type(float))
+    if isinstance(source, Branches):
+        cases = (_table(case, shape, ranges, low, high) for case in source.cases)
+        return Node(kind, operations.SELECT, (source.which, *cases))
+    settings = source.family, shape, ranges[source], (low, high), kind.dtype
+    tabulate = operations.Operation("table", settings, partial(_tabulate, settings))
+    return Node(kind, tabulate, source.params)
+
+
+@partial(jax.jit, static_argnums=0)
+def _tabulate(settings: Any, *params: Array) -> list[Array]:
+    family, shape, (first, last), (low, high), dtype = settings
+    logs = family(jnp.arange(first, last + 1), *params).astype(dtype)
+    logs = jnp.broadcast_to(logs, (*shape, last - first + 1)).reshape(math.prod(shape), -1)
+    valid = abs(jnp.exp(logs).sum(1, keepdims=True) - 1) < families.TOLERANCE
+    padding = (0, 0), (first - low, high - last)
+    return [jnp.where(valid, jnp.pad(logs, padding, constant_values=-jnp.inf), jnp.nan)]
+
+
+def _fold(draws: list[Draw], values: dict[Node, Any]) -> tuple[dict[Node, Any], list[Array]]:
+    """Compute the constants that the rest needs, and cut them loose from how they were made."""
+    varying, needed = {draw.value for draw in draws}, []
+    for node in ancestors(draw.table for draw in draws):
+        if not varying.isdisjoint(node.inputs):
+            varying.add(node)
+            needed += node.inputs
+    needed += [draw.table for draw in draws]
+    constants = [node for node in dict.fromkeys(needed) if node not in varying]
+    evaluate(constants, values)
+    for draw in draws:
+        table = values.get(draw.table, 0.0)
+        if not checks.is_traced(table) and np.isnan(table).any():
+            raise ValueError(
+                f"site {draw.name!r} has an invalid parameter, or a value set outside its range"
+            )
+    groups: dict[Type, list[Node]] = {}
+    for node in constants:
+        node.operation, node.inputs, node.constant, node.result = None, (), None, 0
+        groups.setdefault(node.type, []).append(node)
+    places = {
+        node: (i, j) for i, group in enumerate(groups.values()) for j, node in enumerate(group)
+    }
+    return places, [_stack([values[node] for node in group]) for group in groups.values()]
+
+
+def _stack(rows: list[Any]) -> Array:
+    keys = jnp.issubdtype(rows[0].dtype, jax.dtypes.prng_key)
+    return jnp.stack(rows) if keys or checks.is_traced(rows) else jnp.asarray(np.stack(rows))

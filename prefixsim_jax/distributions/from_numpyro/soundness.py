@@ -1,0 +1,72 @@
+"""The conditions under which the product of the sites' chances is the law that is sampled."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from prefixsim_jax.distributions.from_numpyro import families
+from prefixsim_jax.distributions.from_numpyro.graph import Branches, Graph, Node, Source, ancestors
+
+_RESHAPES = "copy", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"
+_PICKS = "slice", "squeeze", "unstack", "index"
+
+
+def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
+    """The draws whose entries, one after another, are a site's value in NumPyro's trace."""
+    if value in graph.draws:
+        return [value]
+    operation, size = value.operation and value.operation.name, math.prod(value.type.shape)
+    if operation == "stack" or (
+        operation in _RESHAPES and math.prod(value.inputs[0].type.shape) == size
+    ):
+        return [draw for row in value.inputs for draw in draws_of(graph, name, row)]
+    raise ValueError(f"site {name!r} cannot be read: a handler changes its value after its draw")
+
+
+def refuse_other_randomness(graph: Graph, names: Mapping[Node, str]) -> None:
+    """Each draw in `names` must depend on those draws alone, and have a fresh key of its own."""
+    seen: set[Node] = set(names)
+    users: dict[Node, Node] = {}
+    for draw, name in names.items():
+        needed = ancestors(_operands(graph.draws[draw]), seen)
+        seen.update(needed)
+        for node in needed:
+            if node is graph.key or node in graph.draws or node.impure:
+                raise ValueError(
+                    f"site {name!r} depends on something that is not among the model's sites: a "
+                    "site hidden by handlers.block, numpyro.prng_key(), a subsampled plate, a "
+                    "param with a random initial value, or a side effect"
+                )
+        for source in sources(graph.draws[draw]):
+            if source.family is not families.fixed and not _fresh(graph, source.key, draw, users):
+                raise ValueError(
+                    f"site {name!r} has a fixed or shared key, from rng_key= or handlers.seed, so "
+                    "its draws are not independent; pass the model without it"
+                )
+
+
+def sources(source: Source | Branches) -> Iterator[Source]:
+    if isinstance(source, Source):
+        yield source
+    else:
+        for case in source.cases:
+            yield from sources(case)
+
+
+def _operands(source: Source | Branches) -> Sequence[Node]:
+    if isinstance(source, Source):
+        return [source.low, source.high, *source.params]
+    return [source.which, *(node for case in source.cases for node in _operands(case))]
+
+
+def _fresh(graph: Graph, key: Node, user: Node, users: dict[Node, Node]) -> bool:
+    """Whether `key` was split from the model's key, with no key on the way put to two uses."""
+    while key not in users:
+        users[key] = user
+        if key is graph.key:
+            return True
+        while key.operation and key.operation.name in _PICKS:
+            key = key.inputs[0]
+        if not key.operation or key.operation.name != "random_split":
+            return False
+        key, user = key.inputs[0], key
+    return users[key] is user

@@ -1,0 +1,90 @@
+"""Running a model once, with a hole in place of each site's draw.
+
+The holes are made by `handlers.substitute`, outside all of the model's own handlers. So they see
+each site as NumPyro would sample it, also inside `scan` and `cond`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Primitive
+from jax.interpreters import ad, batching
+from numpyro import handlers
+from numpyro.primitives import Messenger
+
+from prefixsim_jax.distributions.from_numpyro import families, laws
+
+# Its operands are the site's key, its bounds and its parameters. It is never compiled.
+hole = Primitive("site")
+hole.def_abstract_eval(lambda *_, shape, **__: jax.core.ShapedArray(shape, jnp.result_type(int)))
+
+
+def refuse_transformed(*_: Any, name: str, **__: Any) -> NoReturn:
+    raise ValueError(
+        f"site {name!r} is drawn inside a JAX loop or transformation; use numpyro.plate, or the "
+        "scan and cond of numpyro.contrib.control_flow"
+    )
+
+
+batching.primitive_batchers[hole] = ad.primitive_jvps[hole] = refuse_transformed
+
+
+def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
+    """A program from a key to the values of the sample sites, and their names."""
+    sites = _Sites()
+
+    def values(key: Array) -> list[Array]:
+        with handlers.block(), sites, handlers.substitute(substitute_fn=_make_hole):
+            handlers.seed(model, key)()
+        return [_in_scope(name, value) for name, value in sites.values.items()]
+
+    program = jax.make_jaxpr(values)(jax.eval_shape(jax.random.key, 0))
+    if not sites.values:
+        raise ValueError("the model has no sample sites, or handlers.block hides them all")
+    return program, list(sites.values)
+
+
+class _Sites(Messenger):
+    def __init__(self) -> None:
+        super().__init__()
+        self.values: dict[str, Any] = {}
+
+    def postprocess_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] == "sample":
+            _refuse_observed(msg)
+            if msg["name"] in self.values:
+                raise ValueError(f"site {msg['name']!r} is sampled twice")
+            self.values[msg["name"]] = msg["value"]
+
+
+def _make_hole(site: dict[str, Any]) -> Array | None:
+    if site["type"] != "sample":
+        return None
+    _refuse_observed(site)
+    name, key = site["name"], site["kwargs"]["rng_key"]
+    family, low, high, params = laws.read(site["fn"], name)
+    if site["value"] is None:
+        shape = tuple(site["kwargs"]["sample_shape"]) + tuple(site["fn"].shape())
+        dtype = params[0].dtype if family is families.listed else int
+    else:
+        family, params, key = families.fixed, (jnp.asarray(site["value"]),), None
+        shape, dtype = params[0].shape, params[0].dtype
+    operands = 0 if key is None else key, low, high, *params
+    return hole.bind(*map(jnp.asarray, operands), name=name, family=family, shape=shape).astype(
+        dtype
+    )
+
+
+def _refuse_observed(site: dict[str, Any]) -> None:
+    if site["is_observed"]:
+        raise ValueError(f"site {site['name']!r} is observed or a factor; only a prior can be read")
+
+
+def _in_scope(name: str, value: Any) -> Array:
+    try:
+        return jnp.copy(value)
+    except jax.errors.UnexpectedTracerError:
+        refuse_transformed(name=name)
