@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from prefixsim_jax.distributions.from_numpyro import families
+from prefixsim_jax.distributions.from_numpyro import families, tracing
 from prefixsim_jax.distributions.from_numpyro.graph import Branches, Graph, Node, Source, ancestors
 
 _RESHAPES = "copy", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"
@@ -14,6 +14,9 @@ def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
     """The draws whose entries, one after another, are a site's value in NumPyro's trace."""
     if value in graph.draws:
         return [value]
+    if value.constant is not None:
+        # The value has escaped from an inner trace.
+        tracing.refuse_transformed(name=name)
     operation, size = value.operation and value.operation.name, math.prod(value.type.shape)
     if operation == "stack" or (
         operation in _RESHAPES and math.prod(value.inputs[0].type.shape) == size

@@ -39,7 +39,7 @@ def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
     def values(key: Array) -> list[Array]:
         with handlers.block(), sites, handlers.substitute(substitute_fn=_make_hole):
             handlers.seed(model, key)()
-        return [_in_scope(name, value) for name, value in sites.values.items()]
+        return list(sites.values.values())
 
     program = jax.make_jaxpr(values)(jax.eval_shape(jax.random.key, 0))
     if not sites.values:
@@ -81,10 +81,3 @@ def _make_hole(site: dict[str, Any]) -> Array | None:
 def _refuse_observed(site: dict[str, Any]) -> None:
     if site["is_observed"]:
         raise ValueError(f"site {site['name']!r} is observed or a factor; only a prior can be read")
-
-
-def _in_scope(name: str, value: Any) -> Array:
-    try:
-        return jnp.copy(value)
-    except jax.errors.UnexpectedTracerError:
-        refuse_transformed(name=name)
