@@ -6,7 +6,7 @@ from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
-from prefixsim_jax.distributions.python import Masses
+from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
@@ -38,6 +38,7 @@ __all__ = [
     "PartialEstimateError",
     "PrefixOracle",
     "Product",
+    "PythonModel",
     "PythonOracle",
     "RandomSigns",
     "SamplerError",
