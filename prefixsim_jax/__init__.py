@@ -1,6 +1,7 @@
 """Simulate a distribution over {0,1}^n from prefix conditional samples (arXiv:2506.18444)."""
 
 from prefixsim_jax import moved
+from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.autoregressive import Autoregressive, TokenModel
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
@@ -45,6 +46,7 @@ __all__ = [
     "Simulation",
     "SubcubeTree",
     "TokenModel",
+    "aligned",
     "bernoulli_kl",
     "binomial",
     "check_conditioning",
