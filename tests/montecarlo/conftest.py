@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -31,6 +32,17 @@ class Commands:
         )
         self.started.append(process)
         return process
+
+    def free_port(self):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    def pair(self, first, second):
+        where = ("--coordinator", f"127.0.0.1:{self.free_port()}", "--processes", 2, "--devices", 1)
+        return [
+            self.start(*job, *where, "--process-id", i) for i, job in enumerate((first, second))
+        ]
 
     def finish(self, process, status=0):
         text = process.communicate(timeout=300)[0]

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 
 import pytest
 
@@ -19,19 +18,6 @@ def outcome(directory):
     """The exact sums, and the rows made of them."""
     points = json.loads((directory / "checkpoint.json").read_text())["points"]
     return points, json.loads((directory / "out").read_text())["rows"]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def pair(commands, first, second):
-    where = ("--coordinator", f"127.0.0.1:{free_port()}", "--processes", 2, "--devices", 1)
-    return [
-        commands.start(*job, *where, "--process-id", i) for i, job in enumerate((first, second))
-    ]
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +50,7 @@ def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted,
     commands.finish(process, -signal.SIGKILL)
 
     # The second process has no checkpoint and no output: it needs no disk.
-    first, second = pair(commands, saving(tmp_path), JOB)
+    first, second = commands.pair(saving(tmp_path), JOB)
     commands.await_progress(first, tmp_path)
     second.kill()
     assert "lost contact with another process" in commands.finish(first, 2)
@@ -72,7 +58,7 @@ def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted,
     done = commands.saved(tmp_path)
     assert done < 2 * TRIALS
 
-    for process in pair(commands, saving(tmp_path), JOB):
+    for process in commands.pair(saving(tmp_path), JOB):
         commands.finish(process)
     assert outcome(tmp_path) == uninterrupted
     document = json.loads((tmp_path / "out").read_text())
@@ -80,7 +66,7 @@ def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted,
 
 
 def test_slurm_tasks_find_each_other_and_refuse_different_jobs(commands):
-    port = free_port()
+    port = commands.free_port()
     slurm = {
         "SLURM_JOB_ID": "1",
         "SLURM_STEP_NODELIST": "127.0.0.1",

@@ -5,17 +5,17 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from verify.cli.errors import refuse, refusing_bad_input
+from verify.cli.errors import refusing_bad_input
+from verify.cli.mc_arguments import keywords
 
 app = typer.Typer(
     no_args_is_help=True,
-    help="Measure the paper's bounds by Monte Carlo. A list such as --n 16,64,256 is a sweep.",
+    help="Measure the paper's bounds, or your own, by Monte Carlo. A list, --n 16,64, is a sweep.",
 )
 
 Sweep = list[str] | None
@@ -27,6 +27,11 @@ def _sweep(help: str) -> Any:
 
 def _one(help: str) -> Any:
     return typer.Option(metavar="NUMBER", help=help, show_default=False)
+
+
+def _limit(metavar: str, help: str) -> Any:
+    also = "Or name a function of the sweep's keywords, in the trial's file."
+    return typer.Option(metavar=metavar, help=f"{help} {also}", show_default=False)
 
 
 def _file(help: str) -> Any:
@@ -45,7 +50,7 @@ def _run(
     json: Annotated[Path | None, _file("Write everything as JSON.")] = None,
     csv: Annotated[Path | None, _file("Write the rows as CSV.")] = None,
     plot: Annotated[Path | None, _file("Draw a .png, .svg or .pdf.")] = None,
-    checkpoint: Annotated[Path | None, _scale("Save progress here, and resume.", "DIR")] = None,
+    checkpoint: Annotated[Path | None, _scale("Save, resume or extend here.", "DIR")] = None,
     checkpoint_every: Annotated[float, _scale("Time between saves.", "SECONDS")] = 2.0,
     device: Annotated[str | None, _scale("cpu, gpu or tpu. Default: the best.", "KIND")] = None,
     devices: Annotated[int | None, _scale("For each process. Default: all.", "N")] = None,
@@ -60,15 +65,13 @@ def _run(
     import jax
     from rich.console import Console
 
-    from verify import montecarlo, output
+    from verify import montecarlo
     from verify.montecarlo.devices import select
     from verify.montecarlo.result import picture_format
+    from verify.support import output
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with refusing_bad_input():
-        given = {
-            name: _parse(name, texts) for name, texts in parameters.items() if texts is not None
-        }
         if distributed or any(each is not None for each in (coordinator, processes, process_id)):
             montecarlo.connect(coordinator, processes, process_id, timeout)
         if plot:
@@ -77,7 +80,7 @@ def _run(
         if leads := jax.process_index() == 0:
             output.check_writable(json, csv, plot)
         result = getattr(montecarlo, experiment)(
-            **given,
+            **keywords(parameters),  # Only now, since a user's file may start JAX.
             seed=seed,
             alpha=alpha,
             checkpoint=checkpoint,
@@ -128,29 +131,35 @@ def _leave(status: int) -> None:
     raise typer.Exit(status)
 
 
-def _parse(name: str, texts: str | list[str]) -> Any:
-    if isinstance(texts, str):
-        return _number(name, texts)
-    items = [item.strip() for text in texts for item in text.split(",")]
-    return items if name in ("family", "method") else [_number(name, item) for item in items]
-
-
-def _number(name: str, text: str) -> int | float:
-    """1e9 and 1_000 are whole numbers too."""
-    try:
-        number = Decimal(text)
-        return int(number) if abs(number) < 2**64 and number % 1 == 0 else float(number)
-    except ArithmeticError:
-        refuse(f"--{name} takes numbers, got {text!r}")
+@_experiment
+def run(
+    trial: Annotated[
+        str, typer.Argument(metavar="FILE.py:NAME", help="A JAX function from a key to a number.")
+    ],
+    bounds: Annotated[
+        str | None, _limit("LOW,HIGH", "The range of every value. Default: 0,1.")
+    ] = None,
+    at_most: Annotated[str | None, _limit("NUMBER", "Judge a ceiling on the mean.")] = None,
+    at_least: Annotated[str | None, _limit("NUMBER", "Judge a floor.")] = None,
+    sweep: Annotated[
+        Sweep, typer.Option(metavar="NAME=LIST", help="Values of a keyword of the trial.")
+    ] = None,
+    trials: Annotated[str | None, _one("Trials at each point. Default: 1e5.")] = None,
+    block: Annotated[str | None, _one("Trials side by side. Lower it for a slow one.")] = None,
+) -> None:
+    """The mean of a trial of your own, against a bound of your own."""
 
 
 @_experiment
 def kl(
-    n: Annotated[Sweep, _sweep("Bits in a string, up to 100000. Default: 64.")] = None,
+    n: Annotated[Sweep, _sweep("Length, to 100000. Default: 64, or your distribution's.")] = None,
     m: Annotated[Sweep, _sweep("Samples for each edge. Default: 6400.")] = None,
     family: Annotated[
         Sweep,
-        _sweep("uniform (the default), product, sparse, markov, tree, autoregressive, signs, all."),
+        _sweep(
+            "uniform (the default), product, sparse, markov, tree, autoregressive, signs, all; "
+            "or FILE.py:NAME, a distribution of your own."
+        ),
     ] = None,
     trials: Annotated[str | None, _one("Simulations at each point. Default: 1e5.")] = None,
 ) -> None:

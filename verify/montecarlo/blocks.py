@@ -35,6 +35,10 @@ _SLOTS = 64
 _DEPTH = 1024
 
 
+class TrialError(ValueError, FloatingPointError):
+    """A trial gave NaN, or a value outside its bounds."""
+
+
 class Point(NamedTuple):
     """One setting of an experiment.
 
@@ -45,6 +49,8 @@ class Point(NamedTuple):
         inputs: any pytree of arrays.
         depth: about how many steps a trial takes, one after another.
         width: about how many lanes a trial fills by itself.
+        bounds: the least and the greatest value that the first quantity may take.
+        block: the most trials in a block, where the width alone would allow too many.
     """
 
     parameters: Mapping[str, Any]
@@ -52,6 +58,8 @@ class Point(NamedTuple):
     inputs: Any
     depth: int
     width: int = 1
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    block: int | None = None
 
     @property
     def name(self) -> str:
@@ -63,7 +71,8 @@ class Point(NamedTuple):
 
     def lanes(self, platform: str) -> int:
         """The trials in a block: a power of two."""
-        return max(1, _LANES.get(platform, sums.MAX_LANES) >> (self.width - 1).bit_length())
+        lanes = max(1, _LANES.get(platform, sums.MAX_LANES) >> (self.width - 1).bit_length())
+        return min(lanes, 1 << (self.block or lanes).bit_length() - 1)
 
 
 def rounds(point: Point, mesh: Mesh, start: int, stop: int) -> Iterator[np.ndarray]:
@@ -82,9 +91,13 @@ def rounds(point: Point, mesh: Mesh, start: int, stop: int) -> Iterator[np.ndarr
 
 @lru_cache(maxsize=32)
 def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
-    """The jitted function from key data, inputs and a plan to each slot's encoded sums."""
+    """The jitted function from key data, inputs, a plan and bounds to each slot's encoded sums.
 
-    def device(key_data: Array, inputs: Any, plan: Array) -> Array:
+    One more row follows a slot's sums: how many of its trials are faulty, the lane of the first,
+    and the bytes of that trial's faulty value.
+    """
+
+    def device(key_data: Array, inputs: Any, plan: Array, bounds: Array) -> Array:
         root, lane = jax.random.wrap_key_data(key_data, impl="threefry2x32"), jnp.arange(lanes)
 
         @jax.jit
@@ -93,7 +106,11 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
             key = jax.random.fold_in(root, high)
             indices = low + lane.astype(jnp.uint32)
             values = jax.vmap(lambda i: trial(jax.random.fold_in(key, i), inputs), 0, 1)(indices)
-            return lax.map(sums.encode, jnp.where(lane < wanted.astype(int), values, 0))
+            counted = lane < wanted.astype(int)
+            encoded = lax.map(sums.encode, jnp.where(counted, values, 0))
+            report = jnp.zeros_like(encoded[:1])
+            fault = _fault(values, counted, bounds)
+            return jnp.concatenate([encoded, report.at[0, : len(fault)].set(fault)])
 
         def fill(i: Array, encoded: Array) -> Array:
             return encoded.at[0, i].set(block(plan[0, i]))
@@ -104,6 +121,40 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
     whole, split = PartitionSpec(), PartitionSpec(AXIS)
     # check_vma refuses the loops here, which start from constants. Devices exchange nothing.
     sharded = jax.shard_map(
-        device, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False
+        device, mesh=mesh, in_specs=(whole, whole, split, whole), out_specs=split, check_vma=False
     )
-    return jax.jit(sharded, compiler_options=_COMPILER.get(mesh.devices[0].platform))
+
+    def run(key_data: Array, inputs: Any, plan: Array, bounds: Any = (-math.inf, math.inf)) -> Any:
+        return sharded(key_data, inputs, plan, jnp.asarray(bounds, float))
+
+    return jax.jit(run, compiler_options=_COMPILER.get(mesh.devices[0].platform))
+
+
+def _fault(values: Array, counted: Array, bounds: Array) -> Array:
+    inside = (bounds[0] <= values[0]) & (values[0] <= bounds[1])
+    # NaN survives a maximum, and stands for its lane.
+    others = jnp.abs(values).max(axis=0)
+    faulty = counted & ~(inside & (jnp.abs(values) < sums.LARGEST).all(axis=0))
+    lane = jnp.argmax(faulty).astype(jnp.int32)
+    value = jnp.where(inside[lane], others[lane], values[0, lane]).astype(float)
+    words = lax.bitcast_convert_type(value, jnp.int32).ravel()
+    return jnp.concatenate([jnp.stack([faulty.sum(dtype=jnp.int32), lane]), words])
+
+
+def tally(point: Point, plan: np.ndarray, encoded: np.ndarray) -> sums.Tally:
+    """On the host: the sums of one round, or a `TrialError` for its first faulty trial."""
+    slots, blocks = plan[plan[..., 2] > 0].astype(np.int64), encoded[plan[..., 2] > 0]
+    if (faulty := np.flatnonzero(blocks[:, -1, 0])).size:
+        indices = (slots[faulty, 0] << 32) + slots[faulty, 1] + blocks[faulty, -1, 1]
+        words = blocks[faulty[indices.argmin()], -1, 2:4].copy()
+        value = words.view(jnp.result_type(float))[0]
+        low, high = point.bounds
+        if np.isnan(value):
+            problem = "NaN"
+        elif low <= value <= high:
+            problem = f"{value!s}, which is too large to sum"
+        else:
+            problem = f"{value!s}, outside its bounds [{low!r}, {high!r}]"
+        where = f" at {point.name}" if point.name else ""
+        raise TrialError(f"trial {indices.min()}{where} gave {problem}")
+    return sums.decode(blocks[:, :-1], int(slots[:, 2].sum()))

@@ -14,6 +14,8 @@ from verify.support.output import write_atomically
 FORMAT, VERSION = "prefixsim-checkpoint", 1
 RELEASES = ("prefixsim-jax", "jax", "jaxlib")
 
+CHANGED = "the trial has changed, in its code or in a value that it uses"
+
 Tallies = dict[str, Tally]
 
 
@@ -49,15 +51,26 @@ class Checkpoint:
         if content.pop("sha256", None) != digest(content):
             raise self._unusable("is damaged: its checksum does not match")
         try:
-            upgraded = content["run"] | {
-                r: self.identity[r] for r in RELEASES if r in self.identity
-            }
-            changes, tallies = differences(upgraded, self.identity), parse(content["points"])
+            free = {r: self.identity[r] for r in (*RELEASES, "trials") if r in self.identity}
+            changes = differences(content["run"] | free, self.identity)
+            free.pop("trials", None)
+            upgrades = differences(content["run"], content["run"] | free)
+            tallies = parse(content["points"])
+            done = max((tally.trials for tally in tallies.values()), default=0)
+            surplus = done > self.identity.get("trials", done)
         except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
             raise self._unusable(f"is damaged: a field is missing or wrong ({error})") from None
         if changes:
-            raise self._unusable(f"belongs to another run: {changes}")
-        if upgrades := differences(content["run"], upgraded):
+            also = (
+                f" ({upgrades}, which may be the cause)" if upgrades and CHANGED in changes else ""
+            )
+            raise self._unusable(f"belongs to another run: {changes}{also}")
+        if surplus:
+            raise self._unusable(
+                f"already holds {done:,} trials, and cannot give the result of "
+                f"{self.identity['trials']:,}. Ask for at least as many"
+            )
+        if upgrades:
             warnings.warn(
                 f"resuming {self.path} after an upgrade ({upgrades}). The result is valid, but "
                 "may not equal that of an uninterrupted run",
@@ -99,7 +112,13 @@ def differences(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
     names = [name for name in {**ours, **theirs} if theirs.get(name) != ours.get(name)]
     if "experiment" in names:
         names = ["experiment"]
-    return "; ".join(f"{name} is {theirs.get(name)} there, {ours.get(name)} here" for name in names)
+    if names == ["fingerprint"]:
+        return CHANGED
+    return "; ".join(
+        f"{name} is {theirs.get(name)} there, {ours.get(name)} here"
+        for name in names
+        if name != "fingerprint"
+    )
 
 
 def serialise(tallies: Tallies) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from jax.sharding import NamedSharding, PartitionSpec
 from rich import progress
 from rich.console import Console
 
-from verify import parameters
 from verify.montecarlo import blocks, checkpoint, devices, sums
 from verify.montecarlo.blocks import Point
+from verify.support import parameters
 from verify.support.output import provenance
 
 
@@ -30,7 +30,8 @@ class Options:
         alpha: the chance that any one interval misses.
         device: "cpu", "gpu" or "tpu". By default, JAX's choice.
         devices: how many each process uses. By default, all.
-        checkpoint: a directory in which to save progress, and from which to resume.
+        checkpoint: a directory in which to save progress, and from which to resume. Asking it
+            for more trials extends it.
         checkpoint_every: seconds between saves.
         progress: whether to show a bar, where standard error is a terminal.
     """
@@ -51,10 +52,19 @@ class Options:
 
 
 class Engine:
-    """One run of an experiment. Leaving its `with` block saves the checkpoint, come what may."""
+    """One run of an experiment. Leaving its `with` block saves the checkpoint, come what may.
+
+    A checkpoint must agree with `sweep` and with `identity`, which holds whatever else fixes the
+    trials.
+    """
 
     def __init__(
-        self, experiment: str, sweep: Mapping[str, Any], trials: int, **options: Any
+        self,
+        experiment: str,
+        sweep: Mapping[str, Any],
+        trials: int,
+        identity: Mapping[str, Any] | None = None,
+        **options: Any,
     ) -> None:
         self.options, self.experiment, self.sweep = Options(**options), experiment, dict(sweep)
         self.trials = parameters.whole(trials, "trials", 2, 2**62)
@@ -70,6 +80,7 @@ class Engine:
         self._identity = {
             "experiment": experiment,
             **sweep,
+            **(identity or {}),
             "trials": self.trials,
             "seed": self.options.seed,
             "device": platform.machine() if first.platform == "cpu" else first.device_kind,
@@ -126,27 +137,34 @@ class Engine:
 
     def _parts(self, point: Point, start: int) -> Iterator[sums.Tally]:
         """The tally of each round from trial `start` on, in order."""
-        mesh = self.mesh
-        program = blocks.program(point.trial, point.lanes(mesh.devices[0].platform), mesh)
+        if start == self.trials:
+            return
+        mesh, lanes = self.mesh, point.lanes(self.mesh.devices[0].platform)
+        program = blocks.program(point.trial, lanes, mesh)
         everywhere = NamedSharding(mesh, PartitionSpec())
-        shared = jax.tree.map(
+        key_data, inputs, bounds = jax.tree.map(
             lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)),
-            (point.key_data(self.options.seed), point.inputs),
+            (point.key_data(self.options.seed), point.inputs, point.bounds),
         )
 
-        def collect(plan: np.ndarray, encoded: jax.Array) -> sums.Tally:
-            wanted = plan[..., 2]
-            return sums.decode(np.asarray(encoded)[wanted > 0], int(wanted.sum()))
+        def rounds(start: int, stop: int) -> Iterator[sums.Tally]:
+            # One round is queued behind the one that is running, so no device waits for the host.
+            queue: deque[tuple[np.ndarray, jax.Array]] = deque()
+            for plan in blocks.rounds(point, mesh, start, stop):
+                encoded = program(key_data, inputs, devices.scatter(mesh, plan), bounds)
+                queue.append((plan, devices.replicate(mesh, encoded)))
+                if len(queue) > 1:
+                    yield blocks.tally(point, *map(np.asarray, queue.popleft()))
+            while queue:
+                yield blocks.tally(point, *map(np.asarray, queue.popleft()))
 
-        # One round is queued behind the one that is running, so no device waits for the host.
-        queue: deque[tuple[np.ndarray, jax.Array]] = deque()
-        for plan in blocks.rounds(point, mesh, start, self.trials):
-            encoded = program(*shared, devices.scatter(mesh, plan))
-            queue.append((plan, devices.replicate(mesh, encoded)))
-            if len(queue) > 1:
-                yield collect(*queue.popleft())
-        while queue:
-            yield collect(*queue.popleft())
+        # A block's sum is rounded as a whole. So a last block that was not full is taken back
+        # and run again, and the sums are those of one long run.
+        begin = start - start % lanes
+        counted = sum(rounds(begin, start), sums.Tally())
+        parts = rounds(begin, self.trials)
+        yield -counted + next(parts)
+        yield from parts
 
     def _resume(self) -> checkpoint.Tallies:
         """Process 0 reads the checkpoint for all, so the others need no shared disk."""

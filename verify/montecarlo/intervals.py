@@ -19,16 +19,21 @@ def bernstein(
     It holds at any number of trials. `rounding` is a relative, and `bias` an absolute, error of
     the values themselves, by which it is widened.
     """
-    log, mean = math.log(4 / alpha), moments.mean
-    radius = math.sqrt(2 * moments.variance * log / moments.trials) + rounding * mean + bias
-    radius += 7 * span * log / (3 * (moments.trials - 1))
-    return Interval(mean, max(0.0, mean - radius), mean + radius, alpha)
+    mean = moments.mean
+    reach = radius(moments, span, alpha) + rounding * mean + bias
+    return Interval(mean, max(0.0, mean - reach), mean + reach, alpha)
+
+
+def radius(moments: Moments, span: float, alpha: float) -> float:
+    """Half the width of that interval, for values in any range of length `span`."""
+    log, trials = math.log(4 / alpha), moments.trials
+    return math.sqrt(2 * moments.variance * log / trials) + 7 * span * log / (3 * (trials - 1))
 
 
 def normal(value: float, error: float, alpha: float) -> Interval:
     """The asymptotic interval for an estimate with this standard error."""
-    radius = float(stats.norm.isf(alpha / 2)) * error
-    return Interval(value, value - radius, value + radius, alpha)
+    reach = float(stats.norm.isf(alpha / 2)) * error
+    return Interval(value, value - reach, value + reach, alpha)
 
 
 def columns(interval: Interval, kind: Literal["finite-sample", "asymptotic"]) -> dict[str, Any]:

@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 PICTURES = (".png", ".svg", ".pdf")
+# The fields of a row, a document, a CSV line or a checkpoint, which a sweep's names must avoid.
+FIELDS = frozenset(
+    {"trials", "mean", "low", "high", "interval", "standard_error", "bound", "side", "verdict"}
+    | {"schema", "experiment", "parameters", "rows", "seed", "alpha", "seconds", "resumed_trials"}
+    | {"device", "precision", "version", "versions", "jax", "jaxlib"}
+    | {"bounds", "block", "fingerprint"}
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +136,7 @@ def _table(rows: list[Row], columns: tuple[str, ...]) -> Table:
         # A number that is cut or folded misleads, so a narrow terminal wraps whole lines instead.
         width = max(map(len, (column, *texts)))
         table.add_column(
-            column, justify="left" if words else "right", min_width=width, no_wrap=True
+            Text(column), justify="left" if words else "right", min_width=width, no_wrap=True
         )
     for line in cells:
         table.add_row(*map(Text, line))
@@ -139,4 +146,4 @@ def _table(rows: list[Row], columns: tuple[str, ...]) -> Table:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.5g}")
-    return "-" if value is None else str(value)
+    return "-" if value is None else output.printable(str(value))

@@ -16,6 +16,8 @@ from jax import Array, lax
 _BITS, _DIGITS = 12, 5
 MAX_LANES = 2 ** (30 - _BITS)
 
+LARGEST = 2.0**126
+
 _NOT_FINITE = 2**30
 
 
@@ -50,6 +52,9 @@ class Tally:
         pairs = zip(self.sums, other.sums, strict=True)
         return Tally(self.trials + other.trials, tuple((a + c, b + d) for (a, b), (c, d) in pairs))
 
+    def __neg__(self) -> "Tally":
+        return Tally(-self.trials, tuple((-a, -b) for a, b in self.sums))
+
     def moments(self) -> list[Moments]:
         return [Moments(self.trials, *pair) for pair in self.sums]
 
@@ -60,7 +65,7 @@ def encode(values: Array) -> Array:
     # 2**-exponent from its bits, since `ldexp` is only as exact as the device's `pow`.
     scale = lax.bitcast_convert_type((127 - exponent) << 23, jnp.float32)
     scaled = values * scale.astype(values.dtype)
-    fields = [jnp.where((jnp.abs(values) < 2.0**126).all(), exponent, _NOT_FINITE)]
+    fields = [jnp.where((jnp.abs(values) < LARGEST).all(), exponent, _NOT_FINITE)]
     for rest in (scaled, scaled * scaled):
         for _ in range(_DIGITS):
             digit = jnp.trunc(rest * 2**_BITS)

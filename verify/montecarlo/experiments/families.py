@@ -1,6 +1,7 @@
-"""One input of each family that the library has. None depends on the seed."""
+"""The inputs of `kl`: one of each family that the library has, and a user's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +10,11 @@ from jax import Array
 
 import prefixsim_jax as ps
 from verify.montecarlo.experiments.paths import MAX_N
+from verify.support.parameters import choice, sweep
 
 MAX_TREE = 16
+
+Family = str | ps.Distribution | Mapping[str, ps.Distribution]
 
 
 def spread(size: int) -> np.ndarray:
@@ -24,7 +28,7 @@ def _echo(weights: Array, memory: Array, bit: Array, depth: Array) -> tuple[Arra
     return memory, jax.nn.sigmoid(weights[1] * memory)
 
 
-# Each is built at its greatest length. An experiment at n uses its first n bits.
+# Each is built at its greatest length, whatever the seed. An experiment uses its first n bits.
 FAMILIES: dict[str, Callable[[], ps.Distribution]] = {
     "uniform": lambda: ps.Product(np.full(MAX_N, 0.5)),
     "product": lambda: ps.Product(spread(MAX_N)),
@@ -34,3 +38,26 @@ FAMILIES: dict[str, Callable[[], ps.Distribution]] = {
     "autoregressive": lambda: ps.Autoregressive(_echo, jnp.array([0.8, 1.0]), jnp.zeros(()), MAX_N),
     "signs": lambda: ps.RandomSigns(jax.random.key(0), MAX_N, 0.2),
 }
+
+
+def named(family: Any) -> tuple[list[str], dict[str, ps.Distribution]]:
+    """The names asked for, in order, and the distribution of each that is not built in."""
+    several = isinstance(family, Iterable) and not isinstance(family, str | Mapping)
+    names: list[str] = []
+    own: dict[str, ps.Distribution] = {}
+    for item in family if several else [family]:
+        if isinstance(item, str):
+            names.append(choice(str(item), "family", [*FAMILIES, "all"]))
+            continue
+        default = f"own {len(own) + 1}" if own else "own"
+        for name, mu in (item if isinstance(item, Mapping) else {default: item}).items():
+            if not isinstance(mu, ps.Distribution):
+                raise ValueError(
+                    f"family must be one of {', '.join(FAMILIES)}, all; or a Distribution, whose "
+                    f"chances are known. Got a {type(mu).__name__}"
+                )
+            if name in (*FAMILIES, "all") or own.get(str(name), mu) is not mu:
+                raise ValueError(f"the name {name!r} is taken by another family")
+            names.append(str(name))
+            own[str(name)] = mu
+    return sweep(names, "family", lambda name, _: name), own

@@ -7,7 +7,7 @@ rare events, and weigh it for each law.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -21,9 +21,9 @@ import prefixsim_jax as ps
 from verify.evidence.confidence import Interval, at_least, at_most
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.engine import Engine
+from verify.montecarlo.experiment import Experiment, Tables
 from verify.montecarlo.experiments.paths import MAX_N, path_sums, taken
-from verify.montecarlo.result import Result, Row, describe
+from verify.montecarlo.result import Result, Row
 from verify.montecarlo.sums import Moments
 from verify.support.parameters import MAX_M, real, sweep, whole
 
@@ -83,23 +83,23 @@ def gap(
     `options` are those of `Options`.
     """
     lengths, errors = sweep(n, "n", whole, 65, MAX_M), sweep(eps, "eps", real, 0, 1)
-    rows, law = [], []
-    with Engine("gap", {"n": lengths, "eps": errors}, trials, **options) as engine:
-        engine.expect(len(lengths) * len(errors))
-        for at in product(lengths, errors):
-            tails, alpha = _tails(*at), engine.options.alpha
-            measured = zip(engine.run(point(*at)), *tails, strict=True)
-            found = [_interval(at[0], alpha, *each) for each in measured]
-            rows += [_row(*at, *each, engine.trials) for each in zip(LEMMAS, found, strict=False)]
-            law += _law(*at, tails, found)
-    return Result(describe(engine), rows, _CAPTION, _COLUMNS, {"law": law})
+    experiment = Experiment("gap", {"n": lengths, "eps": errors}, _read, _CAPTION, _COLUMNS)
+    return experiment.measure([point(*at) for at in product(lengths, errors)], trials, **options)
+
+
+def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
+    n, eps = at.parameters["n"], at.parameters["eps"]
+    tails = _tails(n, eps)
+    found = [_interval(n, alpha, *each) for each in zip(moments, *tails, strict=True)]
+    rows = [_row(n, eps, *each, moments[0].trials) for each in zip(LEMMAS, found, strict=False)]
+    return {"rows": rows, "law": _law(n, eps, tails, found)}
 
 
 def point(n: int, eps: float) -> Point:
     tails, tilts, walks = _tails(n, eps), _tilts(n), n <= MAX_WALK
     inputs = np.int32(n), tilts, _log_ratio(n, tilts), _log_ratio(n, tails.bias), *tails[1:]
     trial = _walk if walks else _count
-    return Point({"n": n, "eps": eps}, trial, inputs, depth=16 + n * walks)
+    return Point({"n": n, "eps": eps}, trial, inputs, depth=16 + n * walks, bounds=(0, math.inf))
 
 
 def last_of(event: str, n: int) -> int:

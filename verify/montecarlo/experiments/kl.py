@@ -1,7 +1,8 @@
 """E KL(simulation ‖ mu) against the bound n/m of Lemma 5.3."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -15,41 +16,73 @@ import prefixsim_jax as ps
 from verify.evidence.confidence import Interval, at_most
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.engine import Engine
-from verify.montecarlo.experiments.families import FAMILIES, MAX_TREE
+from verify.montecarlo.engine import Options
+from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.experiments.families import FAMILIES, MAX_TREE, Family, named
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums
-from verify.montecarlo.result import Result, Row, describe
+from verify.montecarlo.experiments.tokens import path_kl, rounding
+from verify.montecarlo.fingerprint import digest
+from verify.montecarlo.result import Result
 from verify.montecarlo.sums import Moments
-from verify.support.parameters import MAX_M, choice, sweep, whole
+from verify.montecarlo.tracing import trace
+from verify.support.parameters import MAX_M, sweep, whole
 
 _CAPTION = "The mean is E KL(simulation ‖ input) in bits, and the bound is n/m (Lemma 5.3)."
+_TOKENS = " For a vocabulary of V tokens it is n(V − 1)/m."
 _COLUMNS = ("family", "n", "m", "mean", "low", "high", "bound", "verdict")
 
 
 def kl(
-    n: int | Iterable[int] = 64,
+    n: int | Iterable[int] | None = None,
     m: int | Iterable[int] = 6400,
-    family: str | Iterable[str] = "uniform",
+    family: Family | Iterable[Family] = "uniform",
     trials: int = 100_000,
     **options: Any,
 ) -> Result:
     """Estimate E KL in bits for each family, length n and number m of samples an edge.
 
     A trial makes a fresh simulation, samples one path from it, and sums the KL of each node on
-    the way. By Lemma 5.1 that is unbiased. It costs n binomial draws. `family="all"` takes each
-    family that reaches n. `options` are those of `Options`.
+    the way. By Lemma 5.1 that is unbiased. It costs n binomial draws, or n multinomial ones.
+
+    Args:
+        n: how many symbols of the input to follow. By default 64, or all of one's own.
+        m: the samples for each node.
+        family: the name of a built-in input; "all", for each that reaches n; a `Distribution` of
+            one's own, over bits or tokens; or a dict of those by name.
+        trials: the simulations at each point.
+        **options: those of `Options`.
     """
-    lengths, counts = sweep(n, "n", whole, 1, MAX_N), sweep(m, "m", whole, 1, MAX_M)
-    asked = sweep(family, "family", choice, [*FAMILIES, "all"])
+    asked, own = named(family)
+    shortest = min((mu.n for mu in own.values()), default=None)
+    lengths = sweep((shortest or 64) if n is None else n, "n", whole, 1, shortest or MAX_N)
+    counts = sweep(m, "m", whole, 1, MAX_M)
     if "tree" in asked and max(lengths) > MAX_TREE:
         raise ValueError(f"the family tree is stored whole, so n must be at most {MAX_TREE}")
-    names = list(FAMILIES) if "all" in asked else asked
+    if own.keys() != {*asked} and max(lengths) > MAX_N:
+        raise ValueError(f"for a built-in family, n must be at most {MAX_N:,}")
+    names = [*FAMILIES, *own] if "all" in asked else asked
     grid = [at for at in product(names, lengths, counts) if at[0] != "tree" or at[1] <= MAX_TREE]
-    with Engine("kl", {"family": names, "n": lengths, "m": counts}, trials, **options) as engine:
-        engine.expect(len(grid))
-        points = (point(*at) for at in grid)
-        rows = [_row(at, engine.run(at)[0], engine.options.alpha) for at in points]
-    return Result(describe(engine), rows, _CAPTION, _COLUMNS)
+    trials_of = {name: _Own(mu) for name, mu in own.items()}
+    traces = {
+        name: trace(lambda key, t=each: t(key, (np.int32(1), np.int32(1)))[0], Options(**options))
+        for name, each in trials_of.items()
+    }
+
+    def at(name: str, n: int, m: int) -> Point:
+        if name not in own:
+            return point(name, n, m)
+        where, inputs = {"family": name, "n": n, "m": m}, (np.int32(n), np.int32(m))
+        return Point(where, trials_of[name], inputs, n, traces[name].width)
+
+    experiment = Experiment(
+        "kl",
+        {"family": names, "n": lengths, "m": counts},
+        _read,
+        _CAPTION + _TOKENS * any(mu.vocabulary > 2 for mu in own.values()),
+        _COLUMNS,
+        {"fingerprint": digest([each.fingerprint for each in traces.values()])} if own else {},
+    )
+    return experiment.measure([at(*each) for each in grid], trials, **options)
 
 
 def point(family: str, n: int, m: int) -> Point:
@@ -60,7 +93,19 @@ def point(family: str, n: int, m: int) -> Point:
 def trial(key: Array, inputs: tuple[ps.Distribution, Array, Array]) -> Array:
     mu, n, m = inputs
     secret, path = jax.random.split(key)
-    return path_sums(path, n, ps.simulate(secret, mu, m=m), mu, term=_node_kl)[None]
+    simulation = ps.simulate(secret, mu, m=m)
+    if mu.vocabulary > 2:
+        return path_kl(path, n, simulation, mu)[None]
+    return path_sums(path, n, simulation, mu, term=_node_kl)[None]
+
+
+# Never equal to another: the model's functions may read other globals now than when last compiled.
+@dataclass(frozen=True, eq=False)
+class _Own:
+    mu: ps.Distribution
+
+    def __call__(self, key: Array, inputs: tuple[Array, Array]) -> Array:
+        return trial(key, (self.mu, *inputs))
 
 
 def _node_kl(bit: Array, learnt: Edges, true: Edges) -> Array:
@@ -75,6 +120,9 @@ def interval(moments: Moments, n: int, m: int, alpha: float) -> Interval:
     KL in nats passes x with chance at most 2·exp(−x), whatever came before. So m times a trial
     lies below n·ln 2 + Gamma(n) in law. A hundredth of alpha pays for any trial passing `cap`,
     and the mean beyond it is at most n·Pr[Gamma(n + 1) > cap].
+
+    The KL of a multinomial over V tokens splits into those of V − 1 binomials, each with at most m
+    trials, so for tokens n stands for n(V − 1).
     """
     cap, unit = stats.gamma.isf(alpha / 100 / moments.trials, n), 1 / (m * math.log(2))
     span, beyond = float(n * math.log(2) + cap), float(n * stats.gamma.sf(cap, n + 1))
@@ -82,10 +130,15 @@ def interval(moments: Moments, n: int, m: int, alpha: float) -> Interval:
     return found._replace(alpha=alpha)
 
 
-def _row(at: Point, moments: Moments, alpha: float) -> Row:
-    n, m = at.parameters["n"], at.parameters["m"]
+def _read(at: Point, measured: Sequence[Moments], alpha: float) -> Tables:
+    (moments,), length, m = measured, at.parameters["n"], at.parameters["m"]
+    vocabulary = at.trial.mu.vocabulary if isinstance(at.trial, _Own) else 2
+    n = length * (vocabulary - 1)
     found = interval(moments, n, m, alpha)
-    return {
+    if vocabulary > 2:
+        slack = rounding(found.high, length, vocabulary)
+        found = found._replace(low=max(0.0, found.low - slack), high=found.high + slack)
+    row = {
         **at.parameters,
         "trials": moments.trials,
         **intervals.columns(found, "finite-sample"),
@@ -93,3 +146,4 @@ def _row(at: Point, moments: Moments, alpha: float) -> Row:
         "bound": n / m,
         "verdict": at_most(found, n / m, "E KL").verdict.value,
     }
+    return {"rows": [row]}

@@ -36,15 +36,19 @@ def path_sums(
         words = jnp.stack([first, second + jnp.asarray(depth, jnp.uint32)])
         bit = source.flip(jax.random.wrap_key_data(words, impl="threefry2x32"), *edges[0])
         states = [w.advance(state, depth, bit) for w, state in zip(walkers, states, strict=True)]
-        # Kahan's sum: a plain one of many like terms drifts by more than the interval's width.
-        added = jax.tree.map(jnp.subtract, term(bit, *edges), lost)
-        summed = jax.tree.map(jnp.add, total, added)
-        return states, summed, jax.tree.map(lambda s, t, a: (s - t) - a, summed, total, added)
+        return states, *add(total, lost, term(bit, *edges))
 
     half = jnp.asarray(0.5)
     shapes = jax.eval_shape(term, jnp.int32(0), *[(half, half)] * len(walkers))
     zero = jax.tree.map(lambda _: jnp.zeros(()), shapes)
     return lax.fori_loop(0, n, step, ([walker.start() for walker in walkers], zero, zero))[1]
+
+
+def add(total: Any, lost: Any, term: Any) -> tuple[Any, Any]:
+    """Kahan's sum: a plain one of many like terms drifts by more than an interval's width."""
+    added = jax.tree.map(jnp.subtract, term, lost)
+    summed = jax.tree.map(jnp.add, total, added)
+    return summed, jax.tree.map(lambda s, t, a: (s - t) - a, summed, total, added)
 
 
 def taken(bit: Array, edges: Edges) -> Array:

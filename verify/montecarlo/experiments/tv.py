@@ -1,7 +1,7 @@
 """Coverage and cost of `estimate_tv`, against Corollary 5.5."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -16,8 +16,9 @@ import prefixsim_jax as ps
 from verify.evidence.confidence import at_least, proportion
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.engine import Engine
-from verify.montecarlo.result import Result, Row, describe
+from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.result import Result
+from verify.montecarlo.sums import Moments
 from verify.support.parameters import choice, real, sweep, whole
 
 METHODS = ("multilevel", "single", "corollary")
@@ -53,10 +54,7 @@ def tv(
         "failure": [real(failure, "failure", 0, 1)],
     }
     points = [point(*at) for at in product(*axes.values())]
-    with Engine("tv", axes, trials, **options) as engine:
-        engine.expect(len(points))
-        rows = [_row(engine, at) for at in points]
-    return Result(describe(engine), rows, _CAPTION, _COLUMNS)
+    return Experiment("tv", axes, _read, _CAPTION, _COLUMNS).measure(points, trials, **options)
 
 
 def point(method: str, n: int, eps: float, distance: float, failure: float) -> Point:
@@ -67,7 +65,8 @@ def point(method: str, n: int, eps: float, distance: float, failure: float) -> P
     # The truth is that of the marginals which float32 can hold.
     delta = round(delta * 2**23) / 2**23
     inputs = delta, _distance(n, delta)
-    return Point(parameters, _Trial(method, n, eps, failure), inputs, depth=1024, width=1024)
+    trial = _Trial(method, n, eps, failure)
+    return Point(parameters, trial, inputs, depth=1024, width=1024, bounds=(0, 1))
 
 
 @dataclass(frozen=True)
@@ -103,12 +102,12 @@ def _distance(n: int, delta: float) -> float:
     return float(np.abs(masses[0] - masses[1]).sum() / 2)
 
 
-def _row(engine: Engine, at: Point) -> Row:
-    (right, samples, error), alpha, trial = engine.run(at), engine.options.alpha, at.trial
+def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
+    (right, samples, error), trial = moments, at.trial
     assert isinstance(trial, _Trial)
     coverage = proportion(int(right.total), right.trials, alpha)
     cost = intervals.normal(samples.mean, math.sqrt(samples.variance / samples.trials), alpha)
-    return {
+    row = {
         **at.parameters,
         "trials": right.trials,
         **intervals.columns(coverage, "finite-sample"),
@@ -121,3 +120,4 @@ def _row(engine: Engine, at: Point) -> Row:
         "samples_interval": "asymptotic",
         "corollary_samples": trial.worst_cost("corollary"),
     }
+    return {"rows": [row]}

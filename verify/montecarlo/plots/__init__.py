@@ -2,7 +2,8 @@
 
 from verify.montecarlo.plots.gap import gap
 from verify.montecarlo.plots.kl import kl
+from verify.montecarlo.plots.own import run
 from verify.montecarlo.plots.threshold import threshold
 from verify.montecarlo.plots.tv import tv
 
-__all__ = ["gap", "kl", "threshold", "tv"]
+__all__ = ["gap", "kl", "run", "threshold", "tv"]

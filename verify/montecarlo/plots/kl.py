@@ -14,8 +14,11 @@ if TYPE_CHECKING:
 def kl(result: Result) -> "Figure":
     figure, (whole, ratio) = parts.panels()
     for i, ((family,), rows) in enumerate(parts.groups(result.rows, "family")):
-        bounds, style = parts.column(rows, "bound"), {"marker": parts.MARKERS[i], "color": f"C{i}"}
-        parts.points(whole, bounds, rows, label=family, **style)
+        bounds, style = (
+            parts.column(rows, "bound"),
+            {"marker": parts.MARKERS[i % len(parts.MARKERS)], "color": f"C{i}"},
+        )
+        parts.points(whole, bounds, rows, label=parts.literal(family), **style)
         parts.points(ratio, parts.column(rows, "m"), rows, bounds, **style)
     ends = parts.ends(parts.column(result.rows, "bound"))
     whole.plot(ends, ends, label="n/m (Lemma 5.3)", **parts.BOUND)

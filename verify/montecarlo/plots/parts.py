@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from verify.montecarlo.result import Row
+from verify.support.output import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,3 +61,8 @@ def scale(rows: list[Row]) -> np.ndarray:
 
 def ends(values: np.ndarray) -> np.ndarray:
     return np.array([values.min() / 2, values.max() * 2])
+
+
+def literal(text: str) -> str:
+    """A user's text as a label, which Matplotlib must not read as mathematics."""
+    return printable(text).replace("$", r"\$")

@@ -1,0 +1,174 @@
+"""`mc.run`. Intervals are at alpha = 1e-9, so all checks together fail falsely below 1e-7."""
+
+import json
+import math
+from fractions import Fraction
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+import prefixsim_jax as ps
+from verify import montecarlo as mc
+from verify.cli import app
+from verify.montecarlo.blocks import Point
+from verify.montecarlo.tracing import trace
+
+ALPHA = 1e-9
+
+
+def uniform(key):
+    return jax.random.uniform(key)
+
+
+def draws(trials, seed=0):
+    """What `uniform` gives at each trial, by the documented rule for keys."""
+    root = jax.random.fold_in(jax.random.wrap_key_data(Point({}, None, (), 1).key_data(seed)), 0)
+    return np.asarray(jax.vmap(lambda i: uniform(jax.random.fold_in(root, i)))(jnp.arange(trials)))
+
+
+def holds(row, truth):
+    return row["low"] <= truth <= row["high"]
+
+
+def test_the_mean_is_exact_and_the_interval_is_bernsteins():
+    (row,) = mc.run(lambda key: 4 * uniform(key) - 2, 10_000, (-2, 2), seed=1, alpha=ALPHA).rows
+    values = 4 * draws(10_000, seed=1).astype(float) - 2
+    assert row["mean"] == float(sum(map(Fraction, values)) / 10_000)
+    log = math.log(4 / ALPHA)
+    radius = math.sqrt(2 * values.var(ddof=1) * log / 10_000) + 7 * 4 * log / (3 * 9999)
+    assert [row["mean"] - row["low"], row["high"] - row["mean"]] == pytest.approx([radius] * 2)
+    assert holds(row, 0)
+    assert row["verdict"] is None
+
+
+def test_a_sweep_is_judged_against_a_bound_that_varies(tmp_path):
+    def tail(key, n, word):
+        return jax.random.bernoulli(key, shape=(n,)).sum() > 0.75 * n
+
+    sweep = {"n": np.array([4, 16]), "word": "$[x]"}
+    result = mc.run(tail, 50_000, sweep=sweep, at_most=lambda n, word: 0.02, alpha=ALPHA)
+    assert all(holds(row, stats.binom.sf(0.75 * row["n"], row["n"], 0.5)) for row in result.rows)
+    assert [row["verdict"] for row in result.rows] == ["refuted", "tested"]
+    assert result.refuted
+    result.write_plot(tmp_path / "o.svg")
+    assert "bound (at most)" in (tmp_path / "o.svg").read_text()
+
+
+def test_values_far_from_zero_keep_their_variance():
+    (row,) = mc.run(lambda key: uniform(key) - 1001, 10**5, (-1001, -1000), alpha=ALPHA).rows
+    assert holds(row, -1000.5)
+    assert row["standard_error"] == pytest.approx(math.sqrt(1 / 12e5), rel=0.02)
+
+
+def test_rounding_to_float32_stays_inside_the_interval():
+    assert holds(mc.run(lambda key: 0.1, 10, (0, 0.1)).rows[0], 0.1)
+    assert holds(mc.run(lambda key: 2**24 + 1, 10**4, (2**24, 2**24 + 2)).rows[0], 2**24 + 1)
+
+
+@pytest.mark.parametrize(
+    ("bad", "named"), [(np.nan, "NaN"), (-1e-9, r"-1e-09, outside"), (np.inf, "inf")]
+)
+def test_one_bad_value_is_an_error_that_names_its_trial(bad, named):
+    values = draws(20_000)
+    with pytest.raises(
+        mc.TrialError, match=f"trial {np.argmax(values == values.max())} gave {named}"
+    ):
+        mc.run(lambda key: jnp.where(uniform(key) == values.max(), bad, 0.5), 20_000)
+
+
+def test_lanes_past_the_last_trial_are_not_judged():
+    most = float(draws(5).max())
+    assert mc.run(lambda key: uniform(key) + 1, 5, (1, 1 + most)).rows[0]["trials"] == 5
+
+
+def test_a_changed_global_is_not_served_from_a_compiled_program():
+    box = [0.25]
+
+    def trial(key):
+        return box[0]
+
+    first = mc.run(trial, 2).rows[0]["mean"]
+    box[0] = 0.75
+    assert (first, mc.run(trial, 2).rows[0]["mean"]) == (0.25, 0.75)
+
+
+def test_a_wide_trial_gets_small_blocks_but_a_shared_table_does_not():
+    table = jnp.arange(10**5) / 1e5
+    assert trace(lambda key: jax.random.uniform(key, (10**5,)).mean(), mc.Options()).width > 128
+    assert (
+        trace(lambda key: (2 * table)[jax.random.randint(key, (), 0, 9)], mc.Options()).width == 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("trial", "keywords", "message"),
+    [
+        (0.5, {}, "must be a function"),
+        (lambda key: jnp.zeros(2), {}, r"one real number, got float32 of shape \(2,\)"),
+        (lambda key: 1j, {}, "got a complex"),
+        (lambda key: None, {}, "got a NoneType"),
+        (lambda key: 1 if uniform(key) > 0.5 else 0, {}, r"test_own.py, line \d+\): TracerBool"),
+        (lambda key: np.random.default_rng().random(), {}, "not a function of its key"),
+        (uniform, {"bounds": (1, 0)}, "low < high"),
+        (uniform, {"bounds": (0, np.inf)}, "finite"),
+        (uniform, {"bounds": (0, 1e-40)}, "rescale"),
+        (uniform, {"bounds": 1}, "a pair"),
+        (uniform, {"at_most": np.nan}, "at_most must be a finite number"),
+        (uniform, {"at_most": 1, "at_least": 0}, "not both"),
+        (uniform, {"sweep": {"n": [1]}}, "unexpected keyword argument 'n'"),
+        (uniform, {"sweep": {"mean": [1]}}, "a field of the result"),
+        (uniform, {"sweep": {"n": []}}, "at least one value"),
+        (uniform, {"sweep": {"n": [[1]]}}, "finite numbers or words"),
+        (uniform, {"block": 0}, "block must be"),
+    ],
+)
+def test_bad_input_is_named(trial, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        mc.run(trial, **keywords)
+
+
+SOURCE = """
+import jax, prefixsim_jax as ps
+def trial(key, p): return p * jax.random.uniform(key)
+def ends(p): return 0, p
+coin = ps.Product([0.3] * 3)
+"""
+
+
+def test_the_command_runs_a_file(tmp_path, node_kl):
+    (file := tmp_path / "my file.py").write_text(SOURCE)
+
+    def command(*arguments):
+        out = ["--alpha", ALPHA, "--trials", "2e4", "--json", tmp_path / "o"]
+        result = CliRunner().invoke(app, ["mc", *map(str, [*arguments, *out])])
+        return result.exit_code, result.output
+
+    job = "run", f"{file}:trial", "--sweep", "p=2"
+    assert command(*job, "--bounds", "ends", "--at-least", 1.5)[0] == 1
+    document = json.loads((tmp_path / "o").read_text())
+    assert holds(document, 1)
+    assert (document["p"], document["verdict"]) == (2, "refuted")
+    status, text = command(*job)
+    assert status == 2
+    assert "outside its bounds [0.0, 1.0]" in text
+    assert "defines no 'other'" in command("run", f"{file}:other")[1]
+    assert "FILE.py:NAME" in command("run", file)[1]
+    assert command("kl", "--family", f"{file}:coin", "--m", 9)[0] == 0
+    assert holds(json.loads((tmp_path / "o").read_text()), 3 * node_kl(9, 0.3))
+    file.write_text("\n1/0")
+    assert "line 2: ZeroDivisionError" in command(*job)[1]
+
+
+def test_kl_refuses_what_it_cannot_measure():
+    coin = ps.Product([0.3] * 3)
+    for keywords, message in [
+        ({"family": coin, "n": 4}, "from 1 to 3"),
+        ({"family": ps.BinomialOracle(coin)}, "whose chances are known"),
+        ({"family": {"uniform": coin}}, "taken"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            mc.kl(**keywords)

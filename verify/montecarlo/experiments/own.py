@@ -1,0 +1,187 @@
+"""The mean of a user's own trial, against a bound of their own."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from verify.evidence import confidence
+from verify.evidence.confidence import Interval
+from verify.montecarlo import intervals
+from verify.montecarlo.blocks import Point
+from verify.montecarlo.engine import Options
+from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.fingerprint import digest
+from verify.montecarlo.result import FIELDS, Result
+from verify.montecarlo.sums import Moments
+from verify.montecarlo.tracing import trace
+from verify.support import parameters
+
+Limit = float | Callable[..., float] | None
+
+_SMALLEST, _LARGEST = 1e-30, 1e30
+_DEPTH = 256
+
+
+def run(
+    trial: Callable[..., Any],
+    trials: int = 100_000,
+    bounds: tuple[float, float] | Callable[..., tuple[float, float]] = (0, 1),
+    *,
+    sweep: Mapping[str, Any] | None = None,
+    at_most: Limit = None,
+    at_least: Limit = None,
+    block: int | None = None,
+    **options: Any,
+) -> Result:
+    """Estimate the mean of `trial(key)`, with an interval that holds at any number of trials.
+
+    The interval is Clopper-Pearson's if the trial returns a bool, and otherwise the empirical
+    Bernstein interval for values within `bounds`. Each point of a sweep is compiled anew.
+
+    Args:
+        trial: a function that JAX can trace, from a key and the sweep's keywords to one number.
+        trials: how many to run at each point.
+        bounds: the least and the greatest value that a trial can give. The interval rests on them.
+        sweep: for each keyword of `trial`, the numbers or words to try. Each combination is a
+            point. `bounds`, `at_most` and `at_least` may be functions of the same keywords.
+        at_most: a ceiling on the mean, on which each row gives a verdict.
+        at_least: a floor, in place of a ceiling.
+        block: the most trials that a device runs side by side. Lower it for a slow trial.
+        **options: those of `Options`, such as `seed`, `alpha` and `checkpoint`.
+
+    Raises:
+        TrialError: if a value is NaN or outside `bounds`. No value is ever clipped.
+        CheckpointError: if the checkpoint is of another trial, sweep, seed or bounds.
+    """
+    settings, axes = Options(**options), _axes(sweep)
+    if not callable(trial):
+        raise ValueError(f"the trial must be a function of a key, got a {type(trial).__name__}")
+    if at_most is not None and at_least is not None:
+        raise ValueError("give at_most or at_least, not both")
+    side, limit = ("at_least", at_least) if at_most is None else ("at_most", at_most)
+    block = None if block is None else parameters.whole(block, "block", 1)
+    points, marks, limits = [], [], {}
+    for values in product(*axes.values()):
+        at = dict(zip(axes, values, strict=True))
+        ends = _bounds(_evaluate(bounds, "bounds", at))
+        found = trace(partial(trial, **at), settings, twice=not points)
+        own = _Trial(partial(trial, **at), found.dtype, _centre(*ends))
+        points.append(Point(at, own, (), _DEPTH, found.width, ends, block))
+        marks.append(found.fingerprint)
+        if limit is not None:
+            limits[points[-1].name] = _finite(_evaluate(limit, side, at), side)
+
+    caption, columns = "The mean is that of the trial's values.", ("mean", "low", "high")
+    if limits:
+        caption += f" It is claimed to be {side.replace('_', ' ')} the bound."
+    identity = {
+        "bounds": [at.bounds for at in points],
+        "block": block,
+        "fingerprint": digest(marks),
+    }
+    columns = (*axes, *columns, *(("bound", "verdict") if limits else ()))
+    experiment = Experiment("run", axes, partial(_read, side, limits), caption, columns, identity)
+    return experiment.measure(points, trials, **options)
+
+
+# Never equal to another: the same function may read other globals now than when last compiled.
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    function: Callable[[Array], Any]
+    dtype: np.dtype
+    centre: float
+
+    def __call__(self, key: Array, inputs: Any) -> Array:
+        value = jnp.asarray(self.function(key)).astype(float)
+        return jnp.stack([value, value - self.centre]) if self.centre else value[None]
+
+
+def _centre(low: float, high: float) -> float:
+    """Squares of values far from 0 drown their variance. Subtracting this rounds nothing."""
+    near, far = sorted((low, high), key=abs)
+    return near if near and 0 < far / near <= 2 else 0.0
+
+
+def _read(
+    side: str, limits: Mapping[str, float], at: Point, moments: Sequence[Moments], alpha: float
+) -> Tables:
+    found, bound = _interval(at, moments, alpha), limits.get(at.name)
+    judge = confidence.at_most if side == "at_most" else confidence.at_least
+    row = {
+        **at.parameters,
+        "trials": moments[0].trials,
+        **intervals.columns(found, "finite-sample"),
+        "standard_error": math.sqrt(moments[-1].variance / moments[0].trials),
+        "bound": bound,
+        "side": None if bound is None else side,
+        "verdict": None if bound is None else judge(found, bound, "the mean").verdict.value,
+    }
+    return {"rows": [row]}
+
+
+def _interval(at: Point, moments: Sequence[Moments], alpha: float) -> Interval:
+    assert isinstance(at.trial, _Trial)
+    mean, trials, precision = moments[0].mean, moments[0].trials, jnp.result_type(float)
+    if at.trial.dtype == bool:
+        return confidence.proportion(int(moments[0].total), trials, alpha)
+    # A device compares with the bounds as its floats hold them, and rounds large integers.
+    ends = [*at.bounds, *np.array(at.bounds, precision).tolist()]
+    rounded = jnp.issubdtype(at.trial.dtype, jnp.integer) * float(jnp.finfo(precision).eps)
+    slack = max(map(abs, ends)) * (rounded + 2**-52)
+    radius = intervals.radius(moments[-1], max(ends) - min(ends), alpha) + slack
+    return Interval(mean, max(min(ends), mean - radius), min(max(ends), mean + radius), alpha)
+
+
+def _axes(sweep: Any) -> dict[str, list[Any]]:
+    if not isinstance(sweep, Mapping | None):
+        raise ValueError(f"sweep must map each keyword to its values, got {sweep!r}")
+    for name in sweep or {}:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise ValueError(f"a sweep's names must be keywords of the trial, got {name!r}")
+        if name in FIELDS:
+            raise ValueError(f"{name!r} is a field of the result; give that keyword another name")
+    return {
+        name: parameters.sweep(values, name, _setting) for name, values in (sweep or {}).items()
+    }
+
+
+def _setting(value: Any, name: str) -> Any:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if not (isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))):
+        raise ValueError(f"{name} must take finite numbers or words, got {value!r:.60}")
+    return value
+
+
+def _evaluate(given: Any, name: str, at: Mapping[str, Any]) -> Any:
+    try:
+        return given(**at) if callable(given) else given
+    except Exception as error:
+        raise ValueError(f"{name} failed at {at}: {type(error).__name__}: {error}") from error
+
+
+def _finite(value: Any, name: str) -> float:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if not (isinstance(value, Real) and abs(value) < math.inf):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    return float(value)
+
+
+def _bounds(given: Any) -> tuple[float, float]:
+    try:
+        low, high = given
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a pair (low, high), got {given!r}") from None
+    low, high = _finite(low, "each of the bounds"), _finite(high, "each of the bounds")
+    if not low < high:
+        raise ValueError(f"bounds must have low < high, got ({low!r}, {high!r})")
+    if not _SMALLEST <= max(-low, high) <= _LARGEST:
+        raise ValueError(f"bounds must be of size {_SMALLEST} to {_LARGEST}; rescale the trial")
+    return low, high

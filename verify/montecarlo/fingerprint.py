@@ -1,0 +1,121 @@
+"""A hash of what a traced function computes, which is the same in every process.
+
+Each value is hashed from the operation that made it and the hashes of its operands, and calls are
+followed. So helpers and closed-over arrays count, while names, comments, dead code and the order
+of independent steps do not. That order can vary with Python's hash seed, as it does in NumPyro.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+_CALLS = {
+    "jit",
+    "pjit",
+    "closed_call",
+    "custom_jvp_call",
+    "custom_vjp_call",
+    "checkpoint",
+    "remat2",
+}
+_OPAQUE = {"pure_callback", "io_callback", "buffer_callback", "ffi_call", "get", "swap", "freeze"}
+
+
+def fingerprint(traced: core.ClosedJaxpr) -> str:
+    """Equal for two functions only if they compute the same, unless one is `opaque`."""
+    # This setting changes what a key draws, and leaves no mark on the trace.
+    return digest(_describe(traced), jax.config.values.get("jax_threefry_partitionable"))
+
+
+def opaque(traced: core.ClosedJaxpr) -> bool:
+    """Whether it reads from outside its flow of values: from Python, or a mutable array."""
+    names = {step.primitive.name for step in equations(traced) if step.outvars}
+    return bool(names & _OPAQUE)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def equations(traced: Any) -> Iterator[core.JaxprEqn]:
+    """Every operation, with those inside calls, branches and loops."""
+    jaxpr = getattr(traced, "jaxpr", traced)
+    yield from jaxpr.eqns
+    for inner in core.subjaxprs(jaxpr):
+        yield from equations(inner)
+
+
+def _outputs(traced: Any, inputs: Sequence[str], nesting: int) -> list[str]:
+    jaxpr, constants = getattr(traced, "jaxpr", traced), getattr(traced, "consts", ())
+    known = dict(zip(jaxpr.constvars, map(_array, constants), strict=True))
+    known.update(zip(jaxpr.invars, inputs, strict=True))
+
+    def read(atom: Any) -> str:
+        return (
+            digest(_type(atom), _array(atom.val)) if isinstance(atom, core.Literal) else known[atom]
+        )
+
+    for step in jaxpr.eqns:
+        operands = [read(atom) for atom in step.invars]
+        made = _apply(step, operands, nesting)
+        known.update(zip(step.outvars, made, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def _apply(step: core.JaxprEqn, operands: list[str], nesting: int) -> list[str]:
+    name, params = step.primitive.name, step.params
+    if name in _CALLS:
+        return _outputs(params.get("jaxpr", params.get("call_jaxpr")), operands, nesting)
+    if name == "cond":
+        branches = [_outputs(branch, operands[1:], nesting) for branch in params["branches"]]
+        return [digest(name, operands[0], each) for each in zip(*branches, strict=True)]
+
+    def carried(start: int, stop: int | None = None) -> list[str]:
+        return [digest(nesting, i, first) for i, first in enumerate(operands[start:stop])]
+
+    if name == "scan" and "num_consts" in params:
+        a, b = params["num_consts"], params["num_consts"] + params["num_carry"]
+        inputs = operands[:a] + carried(a, b) + [digest(nesting, xs) for xs in operands[b:]]
+        body = _outputs(params["jaxpr"], inputs, nesting + 1)
+        whole = digest(name, body, operands[a:b], params["length"], params["reverse"])
+    elif name == "while" and "cond_nconsts" in params:
+        a, b = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+        test = _outputs(params["cond_jaxpr"], operands[:a] + carried(b), nesting + 1)
+        body = _outputs(params["body_jaxpr"], operands[a:b] + carried(b), nesting + 1)
+        whole = digest(name, test, body, operands[b:])
+    else:
+        whole = digest(name, _describe(params), operands)
+    return [digest(whole, i, _type(out)) for i, out in enumerate(step.outvars)]
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        jaxpr = getattr(value, "jaxpr", value)
+        inputs = [digest("input", i, _type(atom)) for i, atom in enumerate(jaxpr.invars)]
+        return _outputs(value, inputs, 0)
+    if isinstance(value, dict):
+        return [(name, _describe(value[name])) for name in sorted(value) if "sharding" not in name]
+    if isinstance(value, tuple | list):
+        return [_describe(each) for each in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(str, value))
+    if isinstance(value, np.ndarray | jax.Array):
+        return _array(value)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
+def _array(value: Any) -> str:
+    kind = str(getattr(value, "dtype", type(value)))
+    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        value = jax.random.key_data(value)
+    data = np.asarray(value)
+    return digest(kind, data.shape, hashlib.sha256(data.tobytes()).digest())
+
+
+def _type(atom: Any) -> str:
+    return f"{getattr(atom.aval, 'dtype', '')}{getattr(atom.aval, 'shape', '')}"

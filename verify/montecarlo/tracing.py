@@ -1,0 +1,81 @@
+"""What can be learnt of a user's trial before it runs: its type, its size and its fingerprint."""
+
+import math
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from verify.montecarlo import devices
+from verify.montecarlo.engine import Options
+from verify.montecarlo.fingerprint import equations, fingerprint, opaque
+
+# A prime number of lanes, by which the arrays that each lane has to itself are recognised.
+_MARK = 7919
+# A trial may hold arrays of this many entries before its blocks shrink.
+_ENTRIES = 512
+
+
+class Trace(NamedTuple):
+    """`dtype` is that of the trial's value, and `width` the lanes that it fills by itself."""
+
+    dtype: np.dtype
+    width: int
+    fingerprint: str
+
+
+def trace(trial: Callable[[Array], Any], options: Options, twice: bool = False) -> Trace:
+    """Trace `trial(key)` as a block runs it, or raise a `ValueError` that names what is wrong.
+
+    Tracing `twice` finds randomness from outside JAX, which would be frozen into one value.
+    """
+    devices.select(options.device, options.devices)  # Tracing may start JAX, and fix their number.
+
+    def once() -> Any:
+        def block(key_data: Array) -> Any:
+            keys = jax.random.wrap_key_data(key_data, impl="threefry2x32")
+            return jax.vmap(lambda key: _scalar(trial(key)))(keys)
+
+        try:
+            return jax.make_jaxpr(block)(jax.ShapeDtypeStruct((_MARK, 2), np.uint32))
+        except Exception as error:
+            raise ValueError(f"cannot trace the trial{_cause(error)}") from error
+
+    traced = once()
+    if options.checkpoint is not None and opaque(traced):
+        raise ValueError(
+            "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
+            "since a change to it could go unnoticed"
+        )
+    mark = fingerprint(traced)
+    if twice and fingerprint(once()) != mark:
+        raise ValueError(
+            "the trial is not a function of its key: it computes something else each time that it "
+            "is traced. Draw all randomness with jax.random, not with NumPy or `random`"
+        )
+    shapes = (getattr(out.aval, "shape", ()) for step in equations(traced) for out in step.outvars)
+    entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
+    return Trace(traced.out_avals[0].dtype, max(1, math.ceil(entries / _ENTRIES)), mark)
+
+
+def _scalar(value: Any) -> Array:
+    if not isinstance(value, jax.Array | np.ndarray | np.generic | bool | int | float):
+        raise TypeError(f"it must return one number, got a {type(value).__name__}")
+    array = jax.numpy.asarray(value)
+    if array.shape or not jax.numpy.isdtype(array.dtype, ("bool", "integral", "real floating")):
+        raise TypeError(f"it must return one real number, got {array.dtype} of shape {array.shape}")
+    return array
+
+
+def _cause(error: Exception) -> str:
+    """The last line of the user's own code that the error passed through, and its first words."""
+    installed = tuple(str(Path(file).parents[1]) for file in (jax.__file__, __file__))
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(installed)]
+    where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{where}: {type(error).__name__}: {first_line}"
