@@ -51,7 +51,7 @@ def test_a_billion_terms_lose_nothing():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_trial_that_is_not_finite_stops_the_run(bad):
-    with pytest.raises(FloatingPointError, match="trial 0 at name=a gave (NaN|inf)"):
+    with pytest.raises(FloatingPointError, match=r"trial 0 at name=a gave (NaN|inf)"):
         run(10, scale=bad)
 
 

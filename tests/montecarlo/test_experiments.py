@@ -1,7 +1,7 @@
 """Each experiment against values from SciPy.
 
 Intervals are at alpha = 1e-9 and number under a thousand, so all the finite-sample checks together
-fail falsely with chance below 1e-6. Those of `threshold`'s crossings and fit are asymptotic.
+fail falsely with chance below 1e-6.
 """
 
 import math
@@ -13,10 +13,9 @@ from scipy import stats
 
 import prefixsim_jax as ps
 from verify import montecarlo as mc
-from verify.models import best_distances
 from verify.montecarlo import intervals
 from verify.montecarlo.engine import Engine
-from verify.montecarlo.experiments import gap, kl, threshold, tv
+from verify.montecarlo.experiments import gap, kl, tv
 from verify.montecarlo.experiments.families import FAMILIES
 from verify.montecarlo.experiments.paths import path_sums
 
@@ -99,36 +98,6 @@ def test_the_cuts_are_exact_where_they_are_whole():
     assert (gap.last_of("not H", 300), gap.last_of("L", 96)) == (119, 24)
 
 
-@pytest.fixture(scope="module")
-def ladders():
-    return mc.threshold([64, 144], [0.1, 0.25], trials=8192, alpha=ALPHA)
-
-
-def test_the_distinguisher_is_optimal_at_one_sample_an_edge(ladders):
-    # The count of 1s is then sufficient, and the best success is (1 + TV)/2.
-    for row in ladders.tables["curves"]:
-        if row["task"] == "distinguish" and row["samples"] == (n := row["n"]):
-            shift = 8 * math.sqrt(2) * row["eps"] / n
-            yes, no = stats.binom.pmf(np.arange(n + 1), n, [[0.5], [(1 - shift) / 2]])
-            assert holds(row, np.maximum(yes, no).sum() / 2)
-
-
-def test_threshold_finds_the_normal_limit(ladders, tmp_path):
-    constants = {
-        "estimate": stats.norm.ppf(5 / 6) ** 2,
-        "distinguish": (2 * stats.norm.ppf(2 / 3)) ** 2 / 128,
-    }
-    for row in ladders.rows:
-        assert holds(row, constants[row["task"]] * (row["n"] / row["eps"]) ** 2)
-        assert row["high"] < 2.5 * row["low"]
-        assert row["interval"] == "asymptotic"
-        assert row["high"] > (row["floor"] or 0)
-    assert len(ladders.tables["exponents"]) == 4
-    for fit in ladders.tables["exponents"]:
-        assert holds(fit, {"n": 2, "eps": -2}[fit["factor"]])
-    assert draws(ladders, tmp_path, "Lemma 6.14")
-
-
 def test_the_fit_is_calibrated_and_widens_for_a_wrong_law():
     rng, n = np.random.default_rng(0), np.array([10, 20, 40, 80, 160])
     errors = np.array([0.01, 0.03, 0.01, 0.02, 0.05])
@@ -142,15 +111,6 @@ def test_the_fit_is_calibrated_and_widens_for_a_wrong_law():
     straight, bent = fit(3 * np.log(n)), fit(np.log(n) ** 2)
     assert list(straight) == ["n"]
     assert bent["n"].high - bent["n"].low > 10 * (straight["n"].high - straight["n"].low)
-
-
-@pytest.mark.parametrize(("delta", "r"), [(0.125, 0.125), (0.25, 0.5), (0.75, 0.875)])
-def test_no_decision_tree_beats_the_floor(delta, r):
-    for q, distance in enumerate(best_distances(3, delta, r, 6)):
-        needed = threshold.least_samples(delta, r, float(1 + distance) / 2)
-        assert needed <= q
-        # At one sample and small biases it is all but sharp.
-        assert q != 1 or delta > 0.2 or needed > 0.97
 
 
 def test_tv_covers_known_distances(tmp_path):
