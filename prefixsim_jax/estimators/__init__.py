@@ -1,5 +1,6 @@
 """Estimates from samples, with finite-sample intervals.
 
-Each folder holds one estimator. The modules beside them serve all: `result` is what they return,
-`betting` bounds a mean, and `sides` runs a loop on JAX and on Python inputs alike.
+Each folder but `sides` holds one estimator. The rest serves them all: `result` is what they
+return, `betting` bounds a mean, `arrays` lets one formula run in NumPy or in JAX, and `sides` hides
+whether an input is written in JAX or in Python.
 """

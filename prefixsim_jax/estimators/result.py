@@ -1,8 +1,9 @@
 """What an estimator returns, and what all of them check first."""
 
 import numbers
-from typing import Any
+from typing import Any, Self
 
+import jax.numpy as jnp
 from jax import Array
 
 from prefixsim_jax import checks
@@ -26,6 +27,13 @@ class Estimate(Pytree):
         self.value, self.low, self.high, self.method = value, low, high, method
         self._samples, self._bits = samples, bits
 
+    @classmethod
+    def of(cls, interval: Any, samples: Count | int, bits: Count | int, method: str) -> Self:
+        """From a value and two ends in either array library, and two exact numbers."""
+        value, low, high = (jnp.asarray(number, float) for number in interval)
+        samples, bits = (n if isinstance(n, Count) else Count(n) for n in (samples, bits))
+        return cls(value, low, high, samples, bits, method)
+
     @property
     def samples(self) -> Any:
         """Prefix conditional samples spent: an exact integer, or a rounded float while traced."""
@@ -33,7 +41,7 @@ class Estimate(Pytree):
 
     @property
     def bits(self) -> Any:
-        """The bits that those samples generated."""
+        """The bits or tokens that those samples generated."""
         return self._bits.value
 
     def __repr__(self) -> str:

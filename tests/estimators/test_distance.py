@@ -14,8 +14,9 @@ import prefixsim_jax as ps
 from prefixsim_jax.estimators.sides import as_side
 from prefixsim_jax.estimators.tv import sequential
 from prefixsim_jax.estimators.tv.corollary import corollary_sizes
+from prefixsim_jax.estimators.tv.edges import Design
+from prefixsim_jax.estimators.tv.goal import Shape, make_goal
 from prefixsim_jax.estimators.tv.observe import observe
-from prefixsim_jax.estimators.tv.paths import Design
 from prefixsim_jax.estimators.tv.sandwich import telescope
 from prefixsim_jax.estimators.tv.single import single_sizes
 from prefixsim_jax.random.keys import unpack_one
@@ -51,7 +52,7 @@ def many_paths(sides):
     design = Design(*sizes, jnp.array([1, 0.5, 0.5, 0.25]), jnp.asarray(jnp.inf))
 
     def batch(key):
-        found = observe(unpack_one(key), sides, (), design, 4096)
+        found = observe(sides, unpack_one(key), 0, design, 4096)
         return telescope(found.values, found.reached[None], design.reach)
 
     return jax.lax.map(batch, jax.random.split(KEY, 16)).swapaxes(0, 1).reshape(2, -1)
@@ -103,9 +104,13 @@ def test_a_cap_is_never_passed_and_the_interval_stays_valid(hard, cap, method):
 
 
 def test_the_single_level_phase_finishes_what_the_allowance_did_not(pair):
-    goal = sequential.make_goal(0.1, 5000, SURE, single_sizes(8, 2, 0.1, SURE), SURE)
+    goal = make_goal(Shape(8, 2, 2), 0.1, 5000, SURE, single_sizes(8, 2, 0.1, SURE), SURE)
     sides = tuple(map(as_side, pair.hidden))
-    found = sequential.estimate_sequentially(unpack_one(KEY), sides, (), goal, 128, "both", None)
+
+    def report(state):
+        return ps.Estimate.of(state.interval, state.samples, state.bits, "both")
+
+    found = sequential.estimate_sequentially(unpack_one(KEY), sides, goal, 512, report, None)
     assert found.low <= pair.distance <= found.high <= found.low + 0.2
     assert found.samples <= 5000 + single_sizes(8, 2, 0.1, SURE).samples
 

@@ -4,26 +4,21 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from prefixsim_jax import checks, loops
-from prefixsim_jax.distributions import walk
-from prefixsim_jax.estimators.result import Estimate
-from prefixsim_jax.estimators.sides import (
-    JaxSide,
-    Masses,
-    Progress,
-    PythonSide,
-    as_side,
-    run,
-    traceable,
+from prefixsim_jax import checks
+from prefixsim_jax.estimators.arrays import (
+    Total,
+    Values,
+    exact,
+    fork,
+    namespace,
+    on_host,
+    quietly,
+    scan,
+    total,
 )
-from prefixsim_jax.oracles.cost import Count
-from prefixsim_jax.random.keys import Stream, Words, derive, pack
-from prefixsim_jax.simulation.lazy import simulate
-from prefixsim_jax.simulation.memo import MemoSimulation
+from prefixsim_jax.estimators.result import Estimate
+from prefixsim_jax.estimators.sides import Progress, call, run
+from prefixsim_jax.random.keys import Words
 
 SUCCESS = Fraction(7, 8) ** 2 * Fraction(8, 9)
 _BITS_PER_CHUNK = 2**22
@@ -40,19 +35,26 @@ class Rounds(NamedTuple):
 
 
 class _State(NamedTuple):
-    key: Words
-    means: Array
-    round: Array
-    samples: Count
-    bits: Count
-    done: Array
+    means: Values
+    round: Values
+    samples: Total
+    bits: Total
+    done: Values
 
 
-def corollary_sizes(n: int, sides: int, eps: float, alpha: float) -> Rounds:
-    """delta = eps²/36; ±eps/3 with chance 8/9 by Hoeffding; the median of enough rounds."""
+def corollary_sizes(
+    n: int, sides: int, eps: float, alpha: float, vocabulary: int = 2, lanes: int | None = None
+) -> Rounds:
+    """delta = eps²/36; ±eps/3 with chance 8/9 by Hoeffding; the median of enough rounds.
+
+    A chunk has at most `lanes` paths.
+    """
     m = math.ceil(36 * n / Fraction(str(eps)) ** 2)
+    if vocabulary > 2:
+        # A node's expected KL is at most (vocabulary − 1)/m nats, and delta is in bits.
+        m = math.ceil(m * (vocabulary - 1) / math.log(2))
     paths = math.ceil(math.log(18) / (2 * (eps / 3) ** 2))
-    chunks = -(-paths // max(1, _BITS_PER_CHUNK // n))
+    chunks = -(-paths // (lanes or max(1, _BITS_PER_CHUNK // n)))
     paths = -(-paths // chunks)
     rounds, wrong = 1, 1 - SUCCESS
     while wrong > alpha:
@@ -67,87 +69,48 @@ def estimate_by_corollary(
     key: Words, pair: tuple[Any, ...], eps: float, sizes: Rounds, progress: Progress | None
 ) -> Estimate:
     """Each round simulates both sides anew, and averages (1 − tau~(x)/mu~(x))+ over x ~ mu~."""
-    mu, tau = pair
-    sides = as_side(mu), tau if isinstance(tau, Masses) else as_side(tau)
-    m = checks.trials(sizes.m)
+    m, key = on_host(checks.trials(sizes.m)), on_host(key)
 
     def step(state: _State) -> _State:
-        own = derive(state.key, Stream.CHILD, state.round)
-        if traceable(sides):
-            mean, samples, bits = _compiled_round(own, sides, m, sizes.paths, sizes.chunks)
-        else:
-            mean, samples, bits = _round(own, sides, sizes.m, sizes.paths, sizes.chunks)
-        means, count = state.means.at[state.round].set(mean), state.round + 1
-        done = (count == sizes.rounds) | jnp.isnan(mean)
-        return _State(state.key, means, count, state.samples + samples, state.bits + bits, done)
+        mean, samples, bits = call(
+            _round, pair, key, state.round, m, paths=sizes.paths, chunks=sizes.chunks
+        )
+        xp, count = namespace(state, mean), state.round + 1
+        means = xp.where(xp.arange(sizes.rounds) == state.round, mean, state.means)
+        spent = exact(samples) + state.samples, exact(bits) + state.bits
+        return _State(means, count, *spent, (count == sizes.rounds) | xp.isnan(mean))
 
     def report(state: _State) -> Estimate:
-        value, low, high = _median(state.means, state.round, eps)
-        return Estimate(value, low, high, state.samples, state.bits, "corollary")
+        interval = _median(state.means, state.round, eps)
+        return Estimate.of(interval, state.samples, state.bits, "corollary")
 
-    start = _State(key, jnp.zeros(sizes.rounds), jnp.int32(0), Count(), Count(), jnp.asarray(False))
-    return run(sides, step, start, report, progress)
+    xp = namespace(key, pair)
+    zero = xp.zeros((), int)
+    start = _State(xp.zeros(sizes.rounds), zero, total(zero), total(zero), xp.asarray(False))
+    return run(pair, step, start, report, progress)
 
 
-@jax.jit
-def _median(means: Array, finished: Array, eps: float) -> tuple[Array, Array, Array]:
+@quietly
+def _median(means: Values, finished: Values, eps: float) -> tuple[Values, Values, Values]:
     """The value and the ends. Rounds not yet run could lie anywhere."""
-    pending = jnp.arange(len(means)) >= finished.astype(int)
-    least, most = jnp.median(
-        jnp.where(pending[None], jnp.array([[0.0], [1.0]]), means[None]), axis=1
-    )
-    return (least + most) / 2, jnp.maximum(least - eps, 0), jnp.minimum(most + eps, 1)
+    xp = namespace(means, finished)
+    pending = xp.arange(len(means)) >= finished
+    least, most = xp.median(xp.where(pending[None], xp.array([[0.0], [1.0]]), means[None]), axis=1)
+    return (least + most) / 2, xp.maximum(least - eps, 0), xp.minimum(most + eps, 1)
 
 
 def _round(
-    key: Words, sides: tuple[Any, Any], m: Any, paths: int, chunks: int
-) -> tuple[Array, Count, Count]:
-    mu, tau = (_Simulated(derive(key, Stream.SIMULATION, i), sides[i], m) for i in range(2))
+    pair: tuple[Any, Any], key: Words, index: Values, m: Values, paths: int, chunks: int
+) -> tuple[Values, Total, Total]:
+    xp, key = namespace(key, index), fork(key, index)
+    mu, tau = (side.simulated(fork(key, i), m) for i, side in enumerate(pair))
 
-    def add(chunk: Any, sums: tuple[Array, Count, Count]) -> tuple[Array, Count, Count]:
-        x, log_mu, *first = mu.draw(derive(key, Stream.PATH, chunk), paths)
+    def add(sums: tuple[Values, Total, Total], chunk: Values) -> tuple[Any, None]:
+        x, log_mu, *first = mu.draw(fork(key, 2 + chunk), paths)
         log_tau, *second = tau.query(x)
-        excess = -jnp.expm1(jnp.minimum(jnp.asarray(log_tau - log_mu, float), 0)).mean() / chunks
-        return sums[0] + excess, sums[1] + first[0] + second[0], sums[2] + first[1] + second[1]
+        excess = -xp.expm1(xp.minimum(xp.asarray(log_tau) - xp.asarray(log_mu), 0)).mean() / chunks
+        samples, bits = (a + b + c for a, b, c in zip(sums[1:], first, second, strict=True))
+        return (sums[0] + excess, samples, bits), None
 
-    sums = jnp.zeros(()), Count(), Count()
-    if traceable(sides):
-        return loops.fori_loop(0, chunks, add, sums)
-    for chunk in range(chunks):
-        sums = add(chunk, sums)
-    return sums
-
-
-_compiled_round = jax.jit(_round, static_argnums=(3, 4))
-
-
-class _Simulated:
-    """Algorithms 7 and 8 on any kind of side, with the samples and bits that each call spent."""
-
-    def __init__(self, key: Words, side: Any, m: Any) -> None:
-        self.side, self.m, self.simulation = side, m, side
-        if isinstance(side, JaxSide):
-            self.simulation = simulate(pack(key), side.oracle, m=m)
-        elif isinstance(side, PythonSide):
-            self.simulation = MemoSimulation(side.oracle, m=m)
-
-    def draw(self, key: Words, count: int) -> tuple[Any, Any, Count, Count]:
-        if isinstance(self.side, JaxSide):
-            paths = walk.draw(self.simulation, key, (count,))
-            return paths.x, paths.log_prob, *self._cost(paths)
-        before = self.side.oracle.samples
-        x, log_prob = self.simulation.sample_and_log_prob(pack(key), count)
-        return x, log_prob, Count(self.side.oracle.samples - before), Count()
-
-    def query(self, x: Any) -> tuple[Any, Count, Count]:
-        if isinstance(self.side, JaxSide):
-            paths = walk.query(self.simulation, x)
-            return paths.log_prob, *self._cost(paths)
-        if isinstance(self.side, Masses):
-            return self.side.log_prob(x), Count(), Count()
-        before = self.side.oracle.samples
-        return self.simulation.log_prob(x), Count(self.side.oracle.samples - before), Count()
-
-    def _cost(self, paths: walk.Paths) -> tuple[Count, Count]:
-        visits = (paths.nodes[None] > jnp.arange(self.side.n, dtype=jnp.int32)[:, None]).sum(1)
-        return Count(visits) * self.m, self.side.bits(visits) * self.m
+    none = total(xp.zeros((), int))
+    return scan(add, (xp.zeros(()), none, none), chunks, xp)[0]

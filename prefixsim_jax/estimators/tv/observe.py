@@ -1,17 +1,16 @@
 """From a design to what a batch of paths says about the distance."""
 
+from itertools import accumulate
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
-
-from prefixsim_jax.estimators.sides import Masses, Side, traceable
-from prefixsim_jax.estimators.tv.paths import LEVELS, Counts, Design, sample_paths
+from prefixsim_jax.estimators.arrays import Total, Values, fork, namespace, quietly, total
+from prefixsim_jax.estimators.sides import Known, Side, call
+from prefixsim_jax.estimators.tv.edges import LEVELS, Design
+from prefixsim_jax.estimators.tv.paths import Counts, sample_paths
 from prefixsim_jax.estimators.tv.sandwich import sandwich
-from prefixsim_jax.oracles.cost import Count
-from prefixsim_jax.random.keys import Stream, Words, derive, pack
+from prefixsim_jax.random.keys import Words
+
+_HALF = 16
 
 
 class Batch(NamedTuple):
@@ -24,76 +23,83 @@ class Batch(NamedTuple):
         cost: (levels, lanes) the samples that each level added.
         noise: (lanes,) the pilot's guess at the deviation of the top level's log ratio.
         complete: false if the batch met its limit, in which case no path counts as reached.
+        spent: (2, sides, n) the samples at each depth, as spent[0] + 2**16·spent[1]. With no
+            sampled side, the number of paths.
     """
 
-    values: Array
-    reached: Array
-    cost: Array
-    noise: Array
-    complete: Array
-    samples: Count
-    bits: Count
+    values: Values
+    reached: Values
+    cost: Values
+    noise: Values
+    complete: Values
+    spent: Values
 
 
-def observe(
-    key: Words, sides: tuple[Side, ...], known: tuple[Any, ...], design: Design, lanes: int
-) -> Batch:
-    """Paths from the sampled `sides`, or from the first of `known` if both have known masses."""
+def observe(pair: tuple[Any, ...], key: Words, index: Values, design: Design, lanes: int) -> Batch:
+    """Batch number `index`, from the `Side`s of the pair, or from its first if both are `Known`."""
+    key = fork(key, index)
+    sides = [side for side in pair if isinstance(side, Side)]
     if not sides:
-        x, log_own = known[0].sample_and_log_prob(pack(key), (lanes,))
-        return _exact(log_own - _log_prob(known[1], x, design.paths), design, known[0].n)
-    counts = (_sample_paths if traceable(sides) else sample_paths)(key, sides, design, lanes)
-    bits = sum((side.bits(counts.spent[:, :, i]) for i, side in enumerate(sides)), Count())
-    log_known = (
-        _log_prob(known[0], counts.x.T, jnp.where(counts.complete, design.paths, 0))
-        if known
-        else None
-    )
-    return _summarise(key, counts, design, log_known, bits)
+        x, log_own = pair[0].draw(key, lanes, design.paths)
+        return _exact(log_own, pair[1].score(x, design.paths), design)
+    counts = call(sample_paths, sides, key, design, lanes=lanes)
+    if not isinstance(pair[1], Known):
+        return _summarise(counts, None)
+    paths = namespace(counts).where(counts.complete & counts.valid, design.paths, 0)
+    return _summarise(counts, pair[1].score(counts.x, paths))
 
 
-_sample_paths = jax.jit(sample_paths, static_argnums=3)
+def bill(pair: tuple[Any, ...], spent: Values) -> tuple[Total, Total]:
+    """The samples in `Batch.spent`, and the bits in them."""
+    if isinstance(pair[0], Known):
+        return total(spent), total(spent) * pair[0].n
+    samples = total(spent[0]) + total(spent[1]) * 2**_HALF
+    if all(side.unit for side in pair if isinstance(side, Side)):
+        return samples, samples
+    bits = [
+        side.bits(low) + side.bits(high) * 2**_HALF
+        for side, low, high in zip(pair, *spent, strict=False)
+    ]
+    return samples, sum(bits[1:], bits[0])
 
 
-def _log_prob(known: Any, x: Array, paths: Array) -> Any:
-    """A Python function sees only the lanes that hold a path."""
-    if not isinstance(known, Masses):
-        return known.log_prob(x)
-    logs, used = np.zeros(len(x)), int(paths)
-    if used:
-        logs[:used] = known.log_prob(np.asarray(x)[:used])
-    return logs
+@quietly
+def _exact(log_own: Values, log_other: Values, design: Design) -> Batch:
+    xp = namespace(log_own, log_other, design)
+    log_own, log_other = xp.asarray(log_own), xp.asarray(log_other)
+    overlap = xp.exp(xp.minimum(log_other - log_own, 0))
+    # A string of mass 0 cannot have been drawn.
+    overlap = xp.stack([xp.where(log_own > -xp.inf, overlap, xp.nan)] * LEVELS)
+    reached = xp.stack([xp.arange(len(log_own)) < design.paths] * LEVELS)
+    cost = xp.ones_like(overlap) * xp.eye(LEVELS, 1)
+    values, noise = xp.stack([1 - overlap, overlap]), xp.zeros_like(overlap[0])
+    return Batch(values, reached, cost, noise, xp.asarray(True), design.paths)
 
 
-@jax.jit
-def _exact(log_ratio: Array, design: Design, n: int) -> Batch:
-    overlap = jnp.broadcast_to(jnp.exp(-jnp.maximum(log_ratio, 0)), (LEVELS, len(log_ratio)))
-    reached = jnp.broadcast_to(jnp.arange(len(log_ratio)) < design.paths, overlap.shape)
-    cost = jnp.zeros_like(overlap).at[0].set(1)
-    values, samples = jnp.stack([1 - overlap, overlap]), Count(design.paths)
-    noise, complete = jnp.zeros_like(overlap[0]), jnp.asarray(True)
-    return Batch(values, reached, cost, noise, complete, samples, samples * n)
+@quietly
+def _summarise(counts: Counts, log_known: Values | None) -> Batch:
+    xp, tally = namespace(counts, log_known), counts.tally
 
+    def source_first(array: Values) -> Values:
+        """From (levels, lanes, sides, n) to (sides, n, levels, lanes)."""
+        array = array.transpose(2, 3, 0, 1)
+        return xp.where(counts.source[None, None, None] == 0, array, array[::-1])
 
-@jax.jit
-def _summarise(
-    key: Words, counts: Counts, design: Design, log_known: Array | None, bits: Count
-) -> Batch:
-    def source_first(array: Array) -> Array:
-        array = jnp.moveaxis(array, 2, 0)
-        return jnp.where(jnp.broadcast_to(counts.source == 0, array.shape), array, array[::-1])
+    trials, hits = (xp.stack(list(accumulate(added))) for added in (tally.trials, tally.hits))
+    trials = trials.astype(float)
+    noise = xp.sqrt(xp.where(trials > 0, tally.odds[None] / trials, 0).sum((2, 3)))
+    # The answer that the path's own token came from replaces one of the others.
+    extra = counts.own.T[:, None] - source_first(tally.one[None])[0]
+    known = None if log_known is None else xp.asarray(log_known)[None]
+    lower, upper = sandwich(source_first(hits), source_first(trials), extra, noise, known)
+    values = xp.where(counts.valid, xp.stack([lower, 1 - upper]), xp.nan)
 
-    spent, found = source_first(counts.spent), source_first(counts.hits)
-    trials, hits = spent[:, :, 1:].cumsum(2), found[:, :, 1:].cumsum(2)
-    odds = (design.pilot - found[:, :, :1]).astype(float) / (found[:, :, :1] + 1).astype(float)
-    noise = jnp.sqrt(jnp.where(trials > 0, odds / trials.astype(float), 0).sum((0, 1)))
-    # The path's own bit replaces one of the samples, chosen at random.
-    coins = jax.random.uniform(pack(derive(key, Stream.SIGNS)), counts.x.shape)[:, None]
-    extra = coins * trials[0].astype(float) < (trials[0] - hits[0]).astype(float)
-    known = None if log_known is None else log_known[None]
-    lower, upper = sandwich(hits, trials, extra.astype(int), noise, known)
-
-    values = jnp.where(counts.valid, jnp.stack([lower, 1 - upper]), jnp.nan)
-    cost = spent.astype(float).sum((0, 1))
-    cost, reached = cost[1:].at[0].add(cost[0]), counts.reached & (counts.complete | ~counts.valid)
-    return Batch(values, reached, cost, noise[-1], counts.complete, Count(spent), bits)
+    is_source = counts.source[:, None] == xp.arange(tally.pilot.shape[1])[None]
+    overhead = tally.pilot + (is_source[..., None] & (counts.own != 0)[:, None]).astype(int)
+    cost = tally.trials.astype(float).sum((2, 3))
+    cost = cost + xp.eye(LEVELS, 1) * overhead.astype(float).sum((1, 2))[None]
+    # In halves, since a sum over the lanes can pass 2**31.
+    top = tally.trials.sum(0)
+    spent = xp.stack([((top & (2**_HALF - 1)) + overhead).sum(0), (top >> _HALF).sum(0)])
+    reached = counts.reached & (counts.complete | ~counts.valid)
+    return Batch(values, reached, cost, noise[-1], counts.complete, spent)

@@ -1,164 +1,119 @@
 """Drawing paths, and counting along each how often the oracles take its edges."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array
 
-from prefixsim_jax.estimators.sides import Side, scan
-from prefixsim_jax.random.keys import Stream, Words, derive, pack
-
-# Level j takes the first 1/4**(3 - j) of an edge's samples.
-SHARES = 64, 16, 4, 1
-LEVELS = len(SHARES)
-
-
-class Design(NamedTuple):
-    """How a batch of paths is sampled.
-
-    Attributes:
-        paths: how many lanes are used.
-        pilot: samples at each edge that only decide how many more it gets.
-        m: the samples for a fair edge at the top level.
-        least: the same for an edge that the pilot always took.
-        most: the most for any edge.
-        reach: the chance that a path is sampled at each level, falling from 1.
-        limit: the batch is abandoned rather than spend more samples than this.
-    """
-
-    paths: Array
-    pilot: Array
-    m: Array
-    least: Array
-    most: Array
-    reach: Array
-    limit: Array
+from prefixsim_jax.estimators.arrays import Values, fork, namespace, scan, uniform
+from prefixsim_jax.estimators.sides import Side
+from prefixsim_jax.estimators.tv.edges import Design, Tally, sample_edges
+from prefixsim_jax.random.keys import Stream, Words
 
 
 class Counts(NamedTuple):
     """A batch of paths. Below an edge that its other side never took, a path has no samples.
 
     Attributes:
-        x: (n, lanes) the bits.
+        x: (lanes, n) the tokens.
+        own: (lanes, n) the answer that each token was drawn from, for that token; 0 if none was.
         source: (lanes,) the side that each path was drawn from.
         reached: (levels, lanes) whether the path was sampled at that level.
-        spent: (n, 1 + levels, sides, lanes) new samples in the pilot and at each level.
-        hits: (n, 1 + levels, sides, lanes) those that took the path's edge.
-        valid: whether every oracle gave a count.
+        tally: the samples under each path's n edges.
+        valid: whether every oracle gave an answer.
         complete: whether the batch stayed within its limit.
     """
 
-    x: Array
-    source: Array
-    reached: Array
-    spent: Array
-    hits: Array
-    valid: Array
-    complete: Array
+    x: Values
+    own: Values
+    source: Values
+    reached: Values
+    tally: Tally
+    valid: Values
+    complete: Values
 
 
-class _Lots(NamedTuple):
-    """`places[depth, lane]` is the pilot sample that becomes the path's bit."""
+def together(sides: tuple[Side, ...]) -> bool:
+    """Whether all edges of a path can be sampled at once, and not one depth after another.
 
-    source: Array
-    reached: Array
-    places: Array
-
-
-class _Edge(NamedTuple):
-    bit: Array
-    asked: Array
-    spent: Array
-    hits: Array
-    alive: Array
-    valid: Array
-    left: Array
+    A guarded side must first take an edge of the other side's path, to be asked below it.
+    """
+    return all(side.light and not (side.guarded and len(sides) > 1) for side in sides)
 
 
-def allocate(design: Design, hits: Array) -> Array:
-    """Top-level samples for an edge: m·√((1 − p)/p), which gives the least variance of log mass."""
-    odds = (design.pilot - hits).astype(float) / (hits + 1).astype(float)
-    wanted = jnp.minimum(design.m.astype(float) * jnp.sqrt(odds), design.most.astype(float))
-    return jnp.clip(jnp.ceil(wanted).astype(int), design.least, design.most)
-
-
-def sample_paths(key: Words, sides: tuple[Side, ...], design: Design, lanes: int) -> Counts:
+def sample_paths(sides: tuple[Side, ...], key: Words, design: Design, lanes: int) -> Counts:
     """Draw each path from a random side by the chain rule, with fresh samples at every edge."""
-    keys, lots, first = _begin(key, design, sides[0].n, len(sides), lanes)
+    xp, n, at_once = namespace(key, design), sides[0].n, together(sides)
+    keys = [fork(key, i) for i in range(len(sides))]
+    coins, used = uniform(key, Stream.PATH, (2, lanes)), xp.arange(lanes) < design.paths
+    source = (coins[0] * len(sides)).astype(int)
+    others = source[:, None] != xp.arange(len(sides))[None]
+    # Sorted, each level's paths lie side by side, and the kernel skips the lanes past them.
+    reached = xp.sort(xp.where(used, coins[1], 1))[None] < design.reach[:, None]
+    left = design.limit - n * design.paths.astype(float)
 
-    # The pilot and the levels take turns in one loop, so that each oracle compiles once.
-    def descend(carry: Any, depth: Array) -> tuple[Any, Any]:
-        def ask(edge: _Edge, turn: Array) -> tuple[_Edge, None]:
-            edge, asked = _charge(edge)
-            ones = [
-                side.count(own, state, depth, turn, m)
-                for side, own, state, m in zip(sides, keys, states, asked, strict=True)
-            ]
-            return _record(design, lots, edge, depth, turn, ones), None
+    def descend(carry: Any, depth: Values) -> tuple[Any, Any]:
+        states, alive, left = carry
+        token, own = _draw(keys, sides, states, depth, source, alive)
+        broken, token = token < 0, xp.maximum(token, 0)
+        alive = alive & ~broken
+        states, edges = zip(
+            *(side.follow(s, depth, token, alive) for side, s in zip(sides, states, strict=True)),
+            strict=True,
+        )
+        if at_once:
+            return (states, alive, left), (token, own, broken, edges)
+        wanted, edges = (reached & alive[None])[..., None], _with_axis(edges)
+        tally, left = sample_edges(keys, depth, sides, edges, wanted, design, left)
+        alive = alive & ~_stops(tally, others)[:, 0] & (left >= 0)
+        return (states, alive, left), (token, own, broken, tally)
 
-        states, edge = carry
-        edge, _ = scan(sides, ask, edge, 1 + LEVELS)
-        states = [side.advance(s, depth, edge.bit) for side, s in zip(sides, states, strict=True)]
-        return (states, edge), (edge.bit, edge.spent, edge.hits)
-
-    start = [side.start(lanes) for side in sides], first
-    (_, last), (x, spent, hits) = scan(sides, descend, start, sides[0].n)
-    return Counts(x, lots.source, lots.reached, spent, hits, last.valid, last.left >= 0)
-
-
-@jax.jit
-def _charge(edge: _Edge) -> tuple[_Edge, list[Array]]:
-    """What each side is asked for this turn: nothing, once the limit would be passed."""
-    # The factor outweighs the rounding of the difference.
-    left = (edge.left - edge.asked.astype(float).sum()) * (1 - 2**-22)
-    asked = jnp.where(left >= 0, edge.asked, 0)
-    return edge._replace(asked=asked, left=left), list(asked)
-
-
-@partial(jax.jit, static_argnums=(2, 3, 4))
-def _begin(key: Words, design: Design, n: int, sides: int, lanes: int) -> tuple[Any, _Lots, _Edge]:
-    keys = [derive(key, Stream.SIMULATION, side) for side in range(sides)]
-    coins = jax.random.uniform(pack(derive(key, Stream.PATH)), (2, lanes))
-    alive = jnp.arange(lanes) < design.paths
-    source = (coins[0] * sides).astype(int)
-    reached = alive[None] & (coins[1:] < design.reach[:, None])
-    places = jax.random.randint(pack(derive(key, Stream.COIN)), (n, lanes), 0, design.pilot + 1)
-    none = jnp.zeros((1 + LEVELS, sides, lanes), int)
-    pilot = _pilot(design, source[None] == jnp.arange(sides)[:, None], alive)
-    bit, valid = jnp.zeros(lanes, jnp.int32), jnp.asarray(True)
-    edge = _Edge(bit, pilot, none, none, alive, valid, design.limit)
-    return keys, _Lots(source, reached, places), edge
+    start = tuple(side.start(lanes) for side in sides), used & (left >= 0), left
+    (_, alive, left), (x, own, broken, found) = scan(descend, start, n, xp)
+    x, own, broken = x.T, own.T, broken.T
+    if not at_once:
+        tally = Tally(*(xp.moveaxis(part[..., 0], 0, -1) for part in found))
+    else:
+        edges = jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), found)
+        wanted = xp.stack([reached & alive[None]], -1).repeat(n, -1)
+        limit = left if len(sides) == 1 else xp.inf * xp.ones(())
+        tally, rest = sample_edges(keys, xp.int32(0), sides, edges, wanted, design, limit)
+        tally, own, left = (tally, own, rest) if len(sides) == 1 else _cut(tally, own, others, left)
+    return Counts(x, own, source, reached, tally, ~(broken.any() | tally.fault.any()), left >= 0)
 
 
-def _pilot(design: Design, own: Array, alive: Array) -> Array:
-    """The path's source gives one sample more, which becomes the path's bit."""
-    return jnp.where(alive[None], design.pilot + own.astype(int), 0)
+def _draw(
+    keys: Any, sides: tuple[Side, ...], states: Any, depth: Values, source: Values, alive: Values
+) -> tuple[Values, Values]:
+    """Each live path's next token from its source, and the answer that it came from."""
+    xp = namespace(alive)
+    token, own = xp.zeros(len(alive), xp.int32), xp.zeros(len(alive))
+    for i, side in enumerate(sides):
+        wanted = alive & (source == i)
+        drawn, answer = side.token(keys[i], states[i], depth, wanted)
+        token, own = xp.where(wanted, drawn, token), xp.where(wanted, answer, own)
+    return token, own
 
 
-@jax.jit
-def _record(
-    design: Design, lots: _Lots, edge: _Edge, depth: Array, turn: Array, counts: list[Array]
-) -> _Edge:
-    """Note one turn's counts, and say what to ask next."""
-    ones = jnp.stack(counts)
-    own = lots.source[None] == jnp.arange(len(ones))[:, None]
-    valid = edge.valid & (ones >= 0).all()
+def _with_axis(edges: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[:, None], edges)
 
-    drawn = lots.places[depth] < jnp.where(own, ones, 0).sum(0)
-    bit = jnp.where(turn == 0, drawn.astype(jnp.int32), edge.bit)
-    taken = jnp.where(bit[None] == 1, ones, edge.asked - ones)
-    hits = edge.hits.at[turn].set(taken - ((turn == 0) & own & edge.alive[None]).astype(int))
-    spent = edge.spent.at[turn].set(edge.asked)
 
-    # An oracle is never asked about a prefix that it has not produced.
-    last = turn == LEVELS
-    alive = edge.alive & valid & ~(last & (~own & (hits[1:].sum(0) == 0)).any(0))
-    total = allocate(design, hits[0])
-    shares = jnp.array(SHARES)
-    before = jnp.where(turn == 0, 0, (total - 1) // shares[turn - 1] + 1)
-    upto = (total - 1) // shares[turn] + 1
-    more = jnp.where((alive & lots.reached[turn])[None], upto - before, 0)
-    asked = jnp.where(last, _pilot(design, own, alive), more)
-    return _Edge(bit, asked, spent, hits, alive, valid, edge.left)
+def _stops(tally: Tally, others: Values) -> Values:
+    """(lanes, edges): whether the other side never took the edge, or an oracle failed."""
+    return ((others[..., None] & (tally.hits.sum(0) <= 0)) | tally.fault).any(1)
+
+
+def _cut(tally: Tally, own: Values, others: Values, left: Values) -> tuple[Tally, Values, Values]:
+    """Keep what sampling one depth after another would have drawn, and forget the rest."""
+    xp, n = namespace(tally), own.shape[1]
+    depths = xp.arange(n)[None]
+    kept = depths <= xp.where(_stops(tally, others), depths, n).min(1)[:, None]
+    spent = (tally.trials.sum(0) + tally.pilot).astype(float).sum(1)
+    rest = left - xp.where(kept, spent, 0).sum(0).cumsum() * (1 + 2**-20)
+    kept = kept & (rest >= 0)[None]
+
+    def keep(part: Values) -> Values:
+        mask = kept[:, None] if part.ndim == 3 else kept[None, :, None]
+        return xp.where(mask, part, xp.zeros_like(part))
+
+    return Tally(*map(keep, tally)), xp.where(kept, own, 0), rest[-1]

@@ -1,10 +1,10 @@
 """Two statistics of one path, whose means lie on either side of the distance at any sample size.
 
-docs/estimators.md derives them. Claims E.1 and E.2 sum these very functions over all outcomes.
+docs/derivations/estimators.md derives them. Claims E.1 and E.2 sum these very functions over all
+outcomes.
 """
 
-import jax.numpy as jnp
-from jax import Array
+from prefixsim_jax.estimators.arrays import Values, namespace, quietly
 
 _RAMP = 0.7
 
@@ -14,47 +14,58 @@ def floor(sides: int) -> int:
     return -sides
 
 
+@quietly
 def sandwich(
-    hits: Array, trials: Array, extra: Array, noise: Array, log_known: Array | None
-) -> tuple[Array, Array]:
+    hits: Values, trials: Values, extra: Values, noise: Values, log_known: Values | None
+) -> tuple[Values, Values]:
     """The lower and the upper statistic of a path drawn from side 0.
 
     Args:
-        hits: (sides, n, ...) samples that took the path's edge.
+        hits: (sides, n, ...) samples that took the path's edge, or the sum of its noisy chances.
         trials: (sides, n, ...) samples drawn; 0 below an edge that side 1 never took.
-        extra: (n, ...) 1 if the sample that the path's own bit replaces was a miss.
+        extra: (n, ...) the answer that the path's own token came from, less the one it replaces.
+            For samples, that is 1 if a miss is replaced and else 0.
         noise: (...) a guess at the deviation of the log ratio, made without these samples.
         log_known: (...) the log mass of the path on the known side, if only one is sampled.
     """
-    plain = _log_ratio(hits, trials, log_known)
-    biased = _log_ratio(hits.at[0].add(extra), trials, log_known)
+    xp = namespace(hits, trials, extra, noise, log_known)
+    other = _edges(hits[1], trials[1]) if log_known is None else None
+    plain, biased = (
+        _log_ratio(_edges(own, trials[0]), other, log_known) for own in (hits[0], hits[0] + extra)
+    )
     # A ramp in place of a step keeps the two tests close to each other, and the variance low.
-    width = jnp.clip(_RAMP * noise, 1e-6, 1)
-    plain_test, biased_test = (jnp.clip(ratio / width, -1, 1) for ratio in (plain, biased))
+    width = xp.clip(_RAMP * noise, 1e-6, 1)
+    plain_test, biased_test = (xp.clip(ratio / width, -1, 1) for ratio in (plain, biased))
     if log_known is None:
-        contrast = jnp.tanh(biased / 2)
-        return contrast * biased_test - (biased_test - plain_test), jnp.abs(contrast)
-    ratio = jnp.exp(-jnp.maximum(biased, -1))
-    return ((1 + plain_test) - (1 + biased_test) * ratio) / 2, jnp.maximum(1 - ratio, 0)
+        contrast = xp.tanh(biased / 2)
+        return contrast * biased_test - (biased_test - plain_test), xp.abs(contrast)
+    ratio = xp.exp(-xp.maximum(biased, -1))
+    return ((1 + plain_test) - (1 + biased_test) * ratio) / 2, xp.maximum(1 - ratio, 0)
 
 
-def _log_ratio(hits: Array, trials: Array, log_known: Array | None) -> Array:
+def _edges(hits: Values, trials: Values) -> tuple[Values, Values]:
+    """The logs of the edges' estimated chances, and the depth of the first that is 0, or n."""
+    xp, n, seen = namespace(hits, trials), len(hits), hits > 0
+    logs = xp.log(xp.where(seen, hits.astype(float) / trials.astype(float), 1))
+    depths = xp.arange(n).reshape(n, *[1] * (hits.ndim - 1))
+    return logs, xp.where(~seen & (trials > 0), depths, n).min(0)
+
+
+def _log_ratio(own: Values, other: Values | None, log_known: Values | None) -> Values:
     """Side 0's estimated log mass less the other's. Of two zeros, the earlier is the smaller."""
-    n, seen = hits.shape[1], hits > 0
-    logs = jnp.log(jnp.where(seen, hits.astype(float) / trials.astype(float), 1))
-    missed = ~seen & (trials > 0)
-    end = jnp.where(missed.any(1), missed.argmax(1), n)
-    if log_known is not None:
-        return jnp.where(end[0] < n, -jnp.inf, logs[0].sum(0) - log_known)
-    tie = jnp.where(end[0] < n, 0, (logs[0] - logs[1]).sum(0))
-    return jnp.where(end[0] == end[1], tie, jnp.where(end[0] < end[1], -jnp.inf, jnp.inf))
+    xp, (logs, end) = namespace(own, other, log_known), own
+    if other is None:
+        return xp.where(end < len(logs), -xp.inf, logs.sum(0) - log_known)
+    tie = xp.where(end < len(logs), 0, (logs - other[0]).sum(0))
+    return xp.where(end == other[1], tie, xp.where(end < other[1], -xp.inf, xp.inf))
 
 
-def telescope(values: Array, reached: Array, reach: Array) -> Array:
+def telescope(values: Values, reached: Values, reach: Values) -> Values:
     """An unbiased estimate of the top level's value from the levels that a path reached.
 
     `values` and `reached` have shape (..., levels, lanes), and `reach` holds their chances. For
     values in [a, 1] the result lies in [1 − (1 − a)/r, a + (1 − a)/r], with r = reach[-1].
     """
-    steps = jnp.diff(values, axis=-2, prepend=jnp.zeros_like(values[..., :1, :]))
-    return jnp.where(reached, steps / jnp.broadcast_to(reach[:, None], steps.shape), 0).sum(-2)
+    xp = namespace(values, reached, reach)
+    steps = xp.diff(values, axis=-2, prepend=xp.zeros_like(values[..., :1, :]))
+    return xp.where(reached, steps / xp.broadcast_to(reach[:, None], steps.shape), 0).sum(-2)

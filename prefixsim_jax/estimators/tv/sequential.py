@@ -1,57 +1,45 @@
-"""The loop behind the multilevel and single-level estimators: plan, observe, bound, repeat.
-
-A run has a multilevel phase and then, if that has spent its allowance without finishing, a
-single-level phase that is sure to. Each has its own share of alpha, and either may be empty.
-"""
+"""The loop behind every method but the corollary's: plan a batch, observe it, bound, repeat."""
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from prefixsim_jax import checks
 from prefixsim_jax.estimators import betting
+from prefixsim_jax.estimators.arrays import (
+    Total,
+    Values,
+    approximately,
+    namespace,
+    on_host,
+    quietly,
+    total,
+)
 from prefixsim_jax.estimators.result import Estimate
-from prefixsim_jax.estimators.sides import Progress, Side, run, traceable
+from prefixsim_jax.estimators.sides import Side, call, run
 from prefixsim_jax.estimators.tv import schedule
-from prefixsim_jax.estimators.tv.observe import Batch, observe
-from prefixsim_jax.estimators.tv.paths import LEVELS, Design
+from prefixsim_jax.estimators.tv.edges import LEVELS, Design
+from prefixsim_jax.estimators.tv.goal import Aim, Goal
+from prefixsim_jax.estimators.tv.observe import Batch, bill, observe
 from prefixsim_jax.estimators.tv.sandwich import telescope
-from prefixsim_jax.estimators.tv.schedule import Aim, Forecast, Plan
-from prefixsim_jax.estimators.tv.single import Sizes
-from prefixsim_jax.oracles.cost import Count
-from prefixsim_jax.random.keys import Stream, Words, derive
+from prefixsim_jax.estimators.tv.schedule import Forecast, Plan
+from prefixsim_jax.random.keys import Words
+
+E = TypeVar("E", bound=Estimate)
 
 # Sample counts and widths are compared as floats, with this much room for their rounding.
 _SAFE = 1 - 1e-5
-# A budget is left unspent at this half-width, which an easy pair reaches at once.
-_FINEST = 1e-4
-
-
-class Goal(NamedTuple):
-    """Traced, so that one compilation serves every eps, alpha and budget.
-
-    Attributes:
-        aim: what the multilevel phase plans for. `aim.samples` is its allowance.
-        log_levels: (2,) log(2/alpha) for each phase's share of alpha.
-        m, paths, bias: the single-level phase's `Sizes`.
-    """
-
-    aim: Aim
-    log_levels: Array
-    m: Array
-    paths: Array
-    bias: Array
+# The shares of a planned batch to try, so as not to run far past the point where one could stop.
+_SHARES = 2 ** (-np.arange(9) / 2)
 
 
 class State(NamedTuple):
     """Pairs hold a quantity for the distance and for 1 − the distance, both bounded from below.
 
     Attributes:
+        batches: how many have been drawn.
         single: whether the single-level phase has begun.
         remaining: the paths that it has yet to draw.
         sums: (3, phase, 2) of the payoffs; of the bets; and of the two statistics' midpoints,
@@ -61,154 +49,142 @@ class State(NamedTuple):
         interval: (3,) the value, and the low and high ends.
     """
 
-    key: Words
+    batches: Values
     forecast: Forecast
-    single: Array
-    remaining: Array
-    sums: Array
-    lost: Array
-    bounds: Array
-    interval: Array
-    samples: Count
-    bits: Count
-    done: Array
-
-
-def make_goal(eps: float, allowance: int, alpha: float, single: Sizes, single_alpha: float) -> Goal:
-    """With eps = 0, the multilevel phase spends its allowance on the value's own accuracy.
-
-    With single_alpha = 0 there is no single-level phase.
-    """
-    # The multilevel phase never needs a much larger m than the one that suits every input.
-    max_m = min(checks.max_trials() // 4, 1.25 * single.m + 2 if eps else math.inf)
-    single = single if single_alpha else Sizes(1, 0, 0, 0)
-    m = checks.trials(single.m)
-    if single.paths >= 2**31:
-        raise ValueError(f"eps = {eps} could need {single.paths:.3g} paths; the limit is 2**31 - 1")
-    levels = [math.log(2) - math.log(share) if share else 0 for share in (alpha, single_alpha)]
-    # One deviation in place of the interval's radius: what counts for the value's own error.
-    level = levels[0] if eps else 1
-    aim = eps or _FINEST, min(max(allowance, 0.5), 2**90), level, max_m
-    return Goal(
-        Aim(*map(jnp.asarray, np.array(aim, float))),
-        jnp.asarray(levels, float),
-        m,
-        jnp.asarray(single.paths, int),
-        jnp.asarray(single.bias, float),
-    )
+    single: Values
+    remaining: Values
+    sums: Values
+    lost: Values
+    bounds: Values
+    interval: Values
+    samples: Total
+    bits: Total
+    done: Values
 
 
 def estimate_sequentially(
     key: Words,
-    sides: tuple[Side, ...],
-    known: tuple[Any, ...],
+    pair: tuple[Any, ...],
     goal: Goal,
     lanes: int,
-    method: str,
-    progress: Progress | None,
-) -> Estimate:
-    both = (*sides, *known)
+    report: Callable[[State], E],
+    progress: Callable[[E], object] | None,
+) -> E:
+    """`pair` holds the `Side`s, and then what is `Known`."""
+    sides, key = sum(isinstance(side, Side) for side in pair), on_host(key)
 
     def step(state: State) -> State:
-        return (_compiled_step if traceable(both) else _step)(state, sides, known, goal, lanes)
+        state, plan = _prepare(state, goal, sides, lanes)
+        batch = call(observe, pair, key, state.batches, plan.design, lanes=lanes)
+        samples, bits = bill(pair, batch.spent)
+        state = state._replace(samples=samples + state.samples, bits=bits + state.bits)
+        return _update(state, plan, batch, goal)
 
-    def report(state: State) -> Estimate:
-        value, low, high = state.interval
-        return Estimate(value, low, high, state.samples, state.bits, method)
-
-    return run(both, step, _start(key, goal, both[0].n, len(sides)), report, progress)
-
-
-def _step(
-    state: State, sides: tuple[Side, ...], known: tuple[Any, ...], goal: Goal, lanes: int
-) -> State:
-    state, plan = _prepare(state, goal, len(sides), lanes)
-    return _update(state, plan, observe(state.key, sides, known, plan.design, lanes), goal)
+    start = _start(namespace(key, pair), goal, pair[0].n, sides)
+    return run(pair, step, start, report, progress)
 
 
-_compiled_step = jax.jit(_step, static_argnums=4)
-
-
-@partial(jax.jit, static_argnums=(2, 3))
-def _start(key: Words, goal: Goal, n: int, sides: int) -> State:
+def _start(xp: Any, goal: Goal, n: int, sides: int) -> State:
+    none, no = total(xp.zeros((), int)), xp.asarray(False)
     return State(
-        key=key,
-        forecast=schedule.first_forecast(n, sides),
-        single=jnp.asarray(False),
-        remaining=goal.paths,
-        sums=jnp.zeros((3, 2, 2)),
-        lost=jnp.zeros((3, 2, 2)),
-        bounds=jnp.full(2, -1, float),
-        interval=jnp.array([0.5, 0, 1]),
-        samples=Count(),
-        bits=Count(),
-        done=jnp.asarray(False),
+        batches=xp.zeros((), int),
+        forecast=jax.tree.map(xp.asarray, schedule.first_forecast(n, sides)),
+        single=no,
+        remaining=xp.asarray(goal.single.paths, int),
+        sums=xp.zeros((3, 2, 2)),
+        lost=xp.zeros((3, 2, 2)),
+        bounds=xp.full(2, -1, float),
+        interval=xp.array([0.5, 0, 1]),
+        samples=none,
+        bits=none,
+        done=no,
     )
 
 
-@partial(jax.jit, static_argnums=(2, 3))
+@quietly
 def _prepare(state: State, goal: Goal, sides: int, lanes: int) -> tuple[State, Plan]:
     """Plan a multilevel batch if the allowance looks enough for one, else a single-level batch."""
-    unspent = _SAFE * goal.aim.samples - state.samples.value
-    forecast, (design, bet, centre) = schedule.plan(state.forecast, goal.aim, sides, unspent)
-    single = state.single | (design.paths < 1)
+    xp = namespace(state)
+    unspent = xp.asarray(_SAFE * goal.aim.samples - approximately(state.samples), float)
+    forecast, plan = schedule.plan(state.forecast, goal.aim, sides, unspent)
+    single = state.single | (plan.design.paths < 1)
+    paths = _trimmed(state, plan, goal, lanes)
+    adaptive = plan._replace(design=plan.design._replace(paths=paths))
 
-    left, endless = jnp.minimum(state.remaining, lanes), jnp.asarray(jnp.inf, float)
-    fixed = Plan(
-        Design(left, jnp.zeros_like(left), goal.m, goal.m, goal.m, jnp.ones(LEVELS), endless),
-        jnp.full(2, jnp.sqrt(8 * goal.log_levels[1] / jnp.maximum(goal.paths, 1).astype(float))),
-        centre,
-    )
-    adaptive = Plan(design._replace(paths=jnp.minimum(design.paths, lanes)), bet, centre)
-    state = state._replace(
-        key=derive(state.key, Stream.CHILD),
-        forecast=forecast,
-        single=single,
-        remaining=state.remaining - jnp.where(single, left, 0),
-    )
-    return state, jax.tree.map(partial(jnp.where, single), fixed, adaptive)
+    left, m = xp.minimum(state.remaining, lanes), xp.asarray(goal.single.m, int)
+    bet = math.sqrt(8 * goal.log_levels[1] / max(goal.single.paths, 1))
+    design = Design(left, xp.zeros_like(left), m, m, m, xp.ones(LEVELS), xp.inf)
+    fixed = plan._replace(design=design, bet=xp.full(2, bet, float))
+    remaining = state.remaining - xp.where(single, left, 0)
+    state = state._replace(forecast=forecast, single=single, remaining=remaining)
+    return state, jax.tree.map(lambda a, b: xp.where(single, a, b), fixed, adaptive)
 
 
-@jax.jit
+def _trimmed(state: State, plan: Plan, goal: Goal, lanes: int) -> Values:
+    """The most paths, up to those planned, after which the run is forecast to go on."""
+    xp, aim = namespace(state), goal.aim
+    sizes = xp.minimum(plan.design.paths, lanes) * xp.asarray(_SHARES, float)
+    payoffs = state.sums[0, 0, :, None] + plan.drift[:, None] * sizes[None]
+    bets = state.sums[1, 0, :, None] + plan.bet[:, None] * sizes[None]
+    bounds = xp.maximum(state.bounds[:, None], betting.bound(payoffs, bets, goal.log_levels[0]))
+    paths = xp.where(_finished(bounds, state.interval[0], aim), 0, sizes).max()
+    fewest = xp.maximum(state.forecast.weight / 16, 2) / plan.design.reach[-1]
+    paths = xp.minimum(xp.maximum(paths, fewest), sizes[0])
+    affordable = plan.design.limit / (plan.design.reach * state.forecast.cost).sum()
+    paths = xp.maximum(paths, xp.minimum(aim.fewest, affordable))
+    return xp.clip(xp.floor(paths), 0, lanes).astype(int)
+
+
+@quietly
 def _update(state: State, plan: Plan, batch: Batch, goal: Goal) -> State:
-    def total(values: Array) -> Array:
-        return jnp.where(batch.reached[:1], values, 0).sum(1)
-
+    xp = namespace(state, batch)
     z, bet = telescope(batch.values, batch.reached[None], plan.design.reach), plan.bet[:, None]
     # The single-level phase takes the upper statistic less its bias bound for the lower one.
-    z = jnp.where(state.single, jnp.stack([1 - goal.bias - z[1], z[1]]), z)
-    payoffs = jnp.where(
+    z = xp.where(state.single, xp.stack([1 - goal.single.bias - z[1], z[1]]), z)
+    payoffs = xp.where(
         state.single, betting.hoeffding_payoff(z, bet), betting.payoff(z, bet, plan.centre[:, None])
     )
     midpoints = (z[0] + 1 - z[1]) / 2
-    moments = bet[:1] * jnp.stack([midpoints, jnp.ones_like(midpoints)])
-    added = jnp.stack([total(payoffs), total(bet), total(moments)])
+    moments = bet[:1] * xp.stack([midpoints, xp.ones_like(midpoints)])
+    added = xp.stack([payoffs, xp.broadcast_to(bet, z.shape), moments])
+    added = xp.where(batch.reached[None, :1], added, 0).sum(2)
     # Kahan's sum: over 10,000 batches a plain float32 sum can drift by 3e-4.
-    added = jnp.zeros_like(state.sums).at[:, state.single.astype(int)].set(added) - state.lost
+    phase = xp.stack([~state.single, state.single])[None, :, None]
+    added = xp.where(phase, added[:, None], 0) - state.lost
     sums = state.sums + added
     bounds = betting.bound(sums[0], sums[1], goal.log_levels[:, None]).max(0)
     state = state._replace(
+        batches=state.batches + 1,
         forecast=schedule.learn_from(state.forecast, batch),
         single=state.single | ~batch.complete,
         sums=sums,
         lost=(sums - state.sums) - added,
-        bounds=jnp.maximum(state.bounds, bounds),
-        samples=state.samples + batch.samples,
-        bits=state.bits + batch.bits,
+        bounds=xp.maximum(state.bounds, bounds),
     )
-    interval, narrow = _interval(state, _SAFE * goal.aim.eps)
-    fault = jnp.isnan(sums).any()
-    done = narrow | fault | (state.single & (state.remaining == 0))
-    return state._replace(interval=jnp.where(fault, jnp.nan, interval), done=done)
+    interval, finished = _interval(state, goal.aim)
+    fault = xp.isnan(sums).any()
+    done = finished | fault | (state.single & (state.remaining == 0))
+    return state._replace(interval=xp.where(fault, xp.nan, interval), done=done)
 
 
-def _interval(state: State, eps: Array) -> tuple[Array, Array]:
+def _interval(state: State, aim: Aim) -> tuple[Values, Values]:
     """The value and the ends, and whether to stop."""
-    (total, weight), mean = state.sums[2].sum(0), state.forecast.mean
-    value = jnp.where(weight > 0, total / weight, (mean[0] + 1 - mean[1]) / 2)
-    low, high = jnp.clip(jnp.stack([state.bounds[0], 1 - state.bounds[1]]), 0, 1)
-    low, high = jnp.minimum(low, high), jnp.maximum(low, high)
+    xp, eps = namespace(state), _SAFE * aim.eps
+    (summed, weight), mean = state.sums[2].sum(0), state.forecast.mean
+    value = xp.where(weight > 0, summed / weight, (mean[0] + 1 - mean[1]) / 2)
+    finished, (low, high) = _finished(state.bounds, value, aim), _ends(state.bounds)
+    value = xp.where(high - low <= 2 * eps, xp.clip(value, high - eps, low + eps), value)
+    return xp.stack([xp.clip(value, low, high), low, high]), finished
+
+
+def _ends(bounds: Values) -> tuple[Values, Values]:
+    xp = namespace(bounds)
+    low, high = xp.clip(bounds[0], 0, 1), xp.clip(1 - bounds[1], 0, 1)
+    return xp.minimum(low, high), xp.maximum(low, high)
+
+
+def _finished(bounds: Values, value: Values, aim: Aim) -> Values:
+    (low, high), eps = _ends(bounds), _SAFE * aim.eps
     # An interval cut at 0 is short early, but to stop then would put equal distributions at eps.
-    narrow = (1 - state.bounds.sum() <= 2 * eps) | ((high - value <= eps) & (value - low <= eps))
-    value = jnp.where(high - low <= 2 * eps, jnp.clip(value, high - eps, low + eps), value)
-    return jnp.stack([jnp.clip(value, low, high), low, high]), narrow
+    narrow = (1 - bounds.sum(0) <= 2 * eps) | ((high - value <= eps) & (value - low <= eps))
+    return narrow | (low > aim.near) | (high < aim.far)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.stats import binom
 
 from prefixsim_jax.estimators import betting
-from prefixsim_jax.estimators.log_mass.estimate import moment_bounds
+from prefixsim_jax.estimators.log_mass.moments import moment_bounds
 from prefixsim_jax.estimators.tv.sandwich import floor, sandwich, telescope
 from prefixsim_jax.estimators.tv.single import bias_bound
 from verify.checking.claim import claim

@@ -1,0 +1,86 @@
+"""One formula for two array libraries: NumPy on concrete values, and JAX on traced ones.
+
+An estimator's bookkeeping is hundreds of operations on a few numbers. XLA takes seconds to compile
+them and NumPy takes microseconds to run them, so they are compiled only inside a caller's trace.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from prefixsim_jax import checks, loops
+from prefixsim_jax.oracles.cost import Count
+from prefixsim_jax.random.keys import Stream, Words, derive
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+# An array of either library.
+Values = Any
+# An exact number of samples: a Python integer, or a `Count` under a trace.
+Total = Any
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is traced, else `numpy`."""
+    return jnp if checks.is_traced(trees) else np
+
+
+def on_host(tree: T) -> T:
+    """`tree` with NumPy's arrays in the place of JAX's, unless it is traced."""
+    if checks.is_traced(tree):
+        return tree
+    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def quietly(formula: F) -> F:
+    """Lets NumPy make infinities and NaN without a warning, as JAX does."""
+    return np.errstate(all="ignore")(formula)
+
+
+def scan(step: Callable[[T, Any], tuple[T, Any]], carry: T, n: int, xp: Any) -> tuple[T, Any]:
+    """`lax.scan` over range(n), or for NumPy the same as a Python loop."""
+    if xp is jnp:
+        return loops.scan(step, carry, jnp.arange(n, dtype=jnp.int32))
+    outputs = []
+    for i in np.arange(n, dtype=np.int32):
+        carry, output = step(carry, i)
+        outputs.append(output)
+    return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs)
+
+
+def fork(key: Words, index: Values) -> Words:
+    """An independent key for each `index`. The two libraries give different ones."""
+    if checks.is_traced((key, index)):
+        return derive(key, Stream.CHILD, index)
+    words: Values = np.random.SeedSequence([*map(int, key), int(index)]).generate_state(2)
+    return words[0], words[1]
+
+
+def generator(key: Words, *labels: Values) -> np.random.Generator:
+    """NumPy's random numbers for a concrete key, independent for different `labels`."""
+    return np.random.default_rng([*map(int, key), len(labels), *map(int, labels)])
+
+
+def uniform(key: Words, stream: Stream, shape: tuple[int, ...], turn: Values = 0) -> Values:
+    """Numbers in [0, 1), fresh for each stream and each `turn` below 2**24."""
+    if not checks.is_traced((key, turn)):
+        return generator(key, stream, turn).random(shape)
+    index = jnp.arange(np.prod(shape), dtype=jnp.uint32).reshape(shape)
+    return (derive(key, stream, index, turn)[0] >> 8).astype(float) * 2.0**-24
+
+
+def total(counts: Values) -> Total:
+    """The exact sum of an array of integers."""
+    return Count(counts) if checks.is_traced(counts) else sum(np.ravel(counts).tolist())
+
+
+def exact(number: Total) -> Total:
+    """`number` as a Python integer, unless it is traced."""
+    return number.value if isinstance(number, Count) and not checks.is_traced(number) else number
+
+
+def approximately(number: Total) -> Values:
+    return number.value if isinstance(number, Count) else float(number)

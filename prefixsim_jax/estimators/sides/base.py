@@ -1,0 +1,137 @@
+"""What an estimator may ask of an input. Each method serves a batch of paths, one to a lane."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from prefixsim_jax.distributions.base import State
+from prefixsim_jax.estimators.arrays import Total, Values, namespace, uniform
+from prefixsim_jax.random.keys import Stream, Words
+
+# What a side needs to sample under some edges: a pytree whose leaves begin with (lanes, edges).
+Edges = Any
+
+
+class Answers(NamedTuple):
+    """What several rows of queries said about the chances of some edges.
+
+    An answer is 1 if a sample takes the edge and else 0, or it is a noisy probability.
+
+    Attributes:
+        total: (rows, ...) the sum of the answers; negative on a fault.
+        square: (...) the sum of their squares in the first row.
+        one: (...) one answer of the first row, chosen at random.
+    """
+
+    total: Values
+    square: Values
+    one: Values
+
+
+class Side:
+    """A distribution that can be sampled under prefixes.
+
+    Each pair of a key and a `depth`, or of a key and a `turn`, draws afresh.
+
+    Attributes:
+        traceable: whether the methods run under `jit`.
+        guarded: whether it may be asked only under prefixes that it has produced itself.
+        light: whether `Edges` are small enough to keep for a whole path.
+        unit: whether each sample is sure to generate one token only.
+    """
+
+    traceable: ClassVar[bool]
+    guarded: ClassVar[bool] = True
+    light: bool = True
+    unit: bool = False
+    oracle: Any
+    n: int
+
+    @property
+    def widest(self) -> int:
+        """The most bits or tokens that one sample can generate."""
+        return self.n
+
+    def start(self, lanes: int) -> State:
+        """The lanes' state at the empty prefix."""
+        raise NotImplementedError
+
+    def token(self, key: Words, state: State, depth: Values, wanted: Values) -> tuple[Values, ...]:
+        """One query in each wanted lane: a next token (-1 on a fault), and its answer for it."""
+        raise NotImplementedError
+
+    def follow(self, state: State, depth: Values, token: Values, wanted: Values) -> tuple[Any, ...]:
+        """The state after each lane's token, and its edge, with leaves that begin with (lanes,)."""
+        raise NotImplementedError
+
+    def hits(self, key: Words, turn: Values, edges: Edges, m: Values) -> Values:
+        """How many of m[row, lane, edge] samples take the edge; -1 on a fault."""
+        raise NotImplementedError
+
+    def answers(self, key: Words, turn: Values, edges: Edges, m: Values) -> Answers:
+        """The same queries, with all that they tell."""
+        hits = self.hits(key, turn, edges, m).astype(float)
+        coins = uniform(key, Stream.SIGNS, m.shape[1:], turn)
+        return Answers(hits, hits[0], (coins * m[0].astype(float) < hits[0]).astype(float))
+
+    def bits(self, trials: Values) -> Total:
+        """The bits or tokens that `trials[depth]` samples at each depth generate."""
+        raise NotImplementedError
+
+    def simulated(self, key: Words, m: Values) -> "Simulated":
+        """The paper's simulation of this side, with m samples for each node."""
+        raise NotImplementedError
+
+
+class Known:
+    """A distribution with known masses. Only the first `paths` lanes count."""
+
+    traceable: ClassVar[bool]
+    n: int
+
+    def simulated(self, key: Words, m: Values) -> "Simulated":
+        """Its masses as they are, since they need no simulation."""
+        return _Exact(self)
+
+    def draw(self, key: Words, lanes: int, paths: Values) -> tuple[Values, Values]:
+        """Strings of shape (lanes, n), and the natural logs of their masses."""
+        raise NotImplementedError
+
+    def score(self, x: Values, paths: Values) -> Values:
+        """The natural logs of the masses of such strings."""
+        raise NotImplementedError
+
+
+class Simulated:
+    """Algorithms 7 and 8. Each method's last two results are the samples and bits that it spent."""
+
+    def draw(self, key: Words, count: int) -> tuple[Values, Values, Total, Total]:
+        """Strings, and the natural logs of their simulated masses."""
+        raise NotImplementedError
+
+    def query(self, x: Values) -> tuple[Values, Total, Total]:
+        """The natural logs of the simulated masses of `x`."""
+        raise NotImplementedError
+
+
+class _Exact(Simulated):
+    def __init__(self, known: Known) -> None:
+        self.known = known
+
+    def query(self, x: Values) -> tuple[Values, Total, Total]:
+        return self.known.score(x, len(x)), 0, 0
+
+
+def ask(
+    keys: Sequence[Words], turn: Values, sides: Sequence[Side], edges: Sequence[Edges], m: Values
+) -> Answers:
+    """All sides' answers to m[row, lane, side, edge] queries."""
+    xp = namespace(m)
+    if not any(side.guarded for side in sides):
+        # Their edges are bare chances, so one call of the binomial kernel serves them all.
+        pooled = [xp.stack(chances, 1) for chances in zip(*edges, strict=True)]
+        return sides[0].answers(keys[0], turn, pooled, m)
+    found = [
+        side.answers(key, turn, own, m[:, :, i])
+        for i, (key, side, own) in enumerate(zip(keys, sides, edges, strict=True))
+    ]
+    return Answers(*(xp.stack(parts, -2) for parts in zip(*found, strict=True)))

@@ -1,0 +1,95 @@
+"""Running an estimator's steps: compiled where every input is JAX, and else as they stand."""
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+
+from prefixsim_jax import checks, loops
+from prefixsim_jax.distributions.base import refuse_nan
+from prefixsim_jax.distributions.python import Masses
+from prefixsim_jax.estimators.arrays import on_host
+from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
+from prefixsim_jax.estimators.sides.python import PythonSide
+from prefixsim_jax.oracles.cost import Count
+from prefixsim_jax.oracles.python import PythonOracle, SamplerError
+
+T = TypeVar("T")
+E = TypeVar("E", bound=Estimate)
+Progress = Callable[[Estimate], object]
+
+
+def traceable(inputs: Iterable[Any]) -> bool:
+    return all(
+        getattr(each, "traceable", True) and not isinstance(each, PythonOracle | Masses)
+        for each in inputs
+    )
+
+
+def call(f: Callable[..., T], inputs: Sequence[Any], *arguments: Any, **static: Any) -> T:
+    """`f(inputs, *arguments, **static)`, as one compiled program if all the inputs allow it."""
+    if traceable(inputs):
+        f = _compiled(f, tuple(static))
+    return on_host(f(tuple(inputs), *arguments, **static))
+
+
+@cache
+def _compiled(f: Callable[..., T], static: tuple[str, ...]) -> Callable[..., T]:
+    return jax.jit(f, static_argnames=static)
+
+
+def run(
+    inputs: Sequence[Any],
+    step: Callable[[Any], Any],
+    state: Any,
+    report: Callable[[Any], E],
+    progress: Callable[[E], object] | None,
+) -> E:
+    """Apply `step` until `state.done`: in Python on concrete values, else in `lax.while_loop`."""
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function, got {type(progress).__name__}")
+    meter = _Meter(inputs)
+
+    def estimate(unsettled: int = 0) -> E:
+        found = copy.copy(report(state))
+        if meter.oracles:
+            found._samples = Count(found.samples + unsettled)
+            found._bits = Count(found.bits + meter.read("bits"))
+        return found
+
+    # A model may close over a tracer, which shows only once a step has run.
+    while not checks.is_traced((state, inputs)) and not state.done:
+        settled = meter.read("samples")
+        try:
+            state = step(state)
+        except SamplerError as error:
+            unsettled = meter.read("samples") - settled
+            raise PartialEstimateError(str(error), estimate(unsettled)) from error
+        if not checks.is_traced(state) and (progress or state.done):
+            found = estimate()
+            refuse_nan(found.value)
+            if progress:
+                progress(found)
+    if checks.is_traced((state, inputs)):
+        if progress or not traceable(inputs):
+            raise TypeError(
+                "PythonOracle, Masses and progress= run in Python: call this outside jit, vmap "
+                "and scan"
+            )
+        state = loops.while_loop(lambda state: ~state.done, step, state)
+    return estimate()
+
+
+class _Meter:
+    """What the Python oracles have delivered in this run. One may serve both sides."""
+
+    def __init__(self, inputs: Sequence[Any]) -> None:
+        oracles = {id(side.oracle): side.oracle for side in inputs if isinstance(side, PythonSide)}
+        self.oracles = list(oracles.values())
+        self._before = {"samples": 0, "bits": 0}
+        self._before = {name: self.read(name) for name in self._before}
+
+    def read(self, name: str) -> int:
+        return sum(getattr(oracle, name) for oracle in self.oracles) - self._before[name]

@@ -1,0 +1,109 @@
+"""Whether two distributions are close or far, from as few samples as that takes."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from prefixsim_jax import checks
+from prefixsim_jax.estimators.result import Estimate, fraction, sample_limit
+from prefixsim_jax.estimators.tv.goal import adaptive_goal
+from prefixsim_jax.estimators.tv.pair import Pair, Source
+from prefixsim_jax.estimators.tv.sequential import State, estimate_sequentially
+from prefixsim_jax.random.keys import unpack_one
+
+
+class Decision(Estimate):
+    """An `Estimate` that stopped at a decision. At most one of `close` and `far` is true."""
+
+    _close: Any
+    _far: Any
+
+    @property
+    def close(self) -> Any:
+        """Whether the distance was shown to be below `far`, and was not shown to pass `near`."""
+        return _plain(self._close)
+
+    @property
+    def far(self) -> Any:
+        """Whether the distance was shown to be above `near`."""
+        return _plain(self._far)
+
+    @property
+    def decision(self) -> Any:
+        """One of "close", "far" and "undecided"; after `vmap`, an array. Not under a trace."""
+        if checks.is_traced(self):
+            raise TypeError("a decision is text, which cannot be traced; use .close and .far")
+        return _plain(np.select([self._close, self._far], ["close", "far"], "undecided"))
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Decision is neither true nor false; use .close, .far or .decision")
+
+    def __repr__(self) -> str:
+        shown = "traced" if checks.is_traced(self) else repr(self.decision)
+        return f"Decision({shown}, {super().__repr__().partition('(')[2]}"
+
+
+def decide_tv(
+    key: Array,
+    mu: Source,
+    tau: Source,
+    near: float,
+    far: float,
+    alpha: float = 0.05,
+    *,
+    max_samples: int | None = None,
+    progress: Callable[[Decision], object] | None = None,
+    batch_size: int | None = None,
+) -> Decision:
+    """Whether the total variation distance is at most `near`, or at least `far`.
+
+    The run is that of `estimate_tv`, but it plans only for the accuracy that the answer needs, and
+    stops once its interval lies above `near` ("far") or below `far` ("close"). The interval holds
+    at all times, so a distance of at most `near` is called far, or one of at least `far` is called
+    close, with probability at most alpha. Between the two, either answer may come. The worst case
+    is `tv_cost` at eps = (far − near)/2.
+
+    Args:
+        key: a JAX key. With the oracles' answers, it fixes the order of all requests.
+        mu, tau: as in `estimate_tv`.
+        near, far: static numbers with 0 ≤ near < far ≤ 1.
+        alpha: the chance that the interval misses the distance.
+        max_samples: a hard cap. If it is met first, the decision is "undecided".
+        progress: called with the running `Decision` after each batch.
+        batch_size: as in `estimate_tv`.
+
+    Raises:
+        SamplerError: a Python function failed. Its `estimate` holds the undecided result so far.
+    """
+    pair, words, alpha = Pair.of(mu, tau), unpack_one(key), fraction(alpha, "alpha")
+    near, far = _threshold(near, "near"), _threshold(far, "far")
+    if not far - near >= 2e-6:
+        raise ValueError(f"near must lie below far by at least 2e-6, got {near} and {far}")
+    eps, cap = (far - near) / 2, sample_limit(max_samples, "max_samples")
+    goal = adaptive_goal(pair.shape, eps, alpha, cap)
+    goal = goal._replace(aim=goal.aim._replace(near=near, far=far, pace=1 / 4, max_bet=8.0))
+
+    def report(state: State) -> Decision:
+        method = "multilevel" if pair.sampled else "masses"
+        found = Decision.of(state.interval, state.samples, state.bits, method)
+        found._far = state.interval[1] > near
+        found._close = (state.interval[2] < far) & ~found._far
+        return found
+
+    lanes = pair.lanes(2 * eps, batch_size)
+    return estimate_sequentially(words, pair.sides, goal, lanes, report, progress)
+
+
+def _threshold(value: Any, name: str) -> float:
+    if isinstance(value, numbers.Real) and not 0 < float(value) < 1:
+        if value not in (0, 1):
+            raise ValueError(f"{name} must lie between 0 and 1, got {value}")
+        return float(value)
+    return fraction(value, name)
+
+
+def _plain(array: Any) -> Any:
+    return array if checks.is_traced(array) or array.ndim else array.item()

@@ -1,0 +1,111 @@
+"""How many samples an edge gets, and drawing them: a pilot first, then all levels at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from prefixsim_jax.estimators.arrays import Values, namespace, quietly, scan
+from prefixsim_jax.estimators.sides.base import Answers, Edges, Side, ask
+from prefixsim_jax.random.keys import Words
+
+# Level j takes the first 1/4**(3 - j) of an edge's samples.
+LEVELS = 4
+_SHIFTS = 2 * np.arange(LEVELS, dtype=np.int32)[::-1].reshape(-1, 1, 1, 1)
+
+
+class Design(NamedTuple):
+    """How a batch of paths is sampled.
+
+    Attributes:
+        paths: how many lanes are used.
+        pilot: samples at each edge that only decide how many more it gets.
+        m: the samples for a fair edge at the top level.
+        least: the same for an edge that the pilot always took.
+        most: the most for any edge.
+        reach: the chance that a path is sampled at each level, falling from 1.
+        limit: the batch is abandoned rather than spend more samples than this.
+    """
+
+    paths: Values
+    pilot: Values
+    m: Values
+    least: Values
+    most: Values
+    reach: Values
+    limit: Values
+
+
+class Tally(NamedTuple):
+    """The samples under some edges. Each array's last axes are (lanes, sides, edges).
+
+    Attributes:
+        pilot: the pilot's samples.
+        odds: its guess at an answer's variance over its squared mean: (1 − p)/p for samples.
+        trials: (levels, ...) the samples that each level added.
+        hits: (levels, ...) the sum of their answers.
+        one: one answer of the lowest level, chosen at random.
+        fault: whether the oracle failed there.
+    """
+
+    pilot: Values
+    odds: Values
+    trials: Values
+    hits: Values
+    one: Values
+    fault: Values
+
+
+def sample_edges(
+    keys: Sequence[Words],
+    turn: Values,
+    sides: Sequence[Side],
+    edges: Sequence[Edges],
+    reached: Values,
+    design: Design,
+    left: Values,
+) -> tuple[Tally, Values]:
+    """Fresh samples under each edge, and what is then `left` of the limit: negative if too little.
+
+    `reached[level, lane, edge]` says where to sample. Each `turn` draws afresh.
+    """
+    xp = namespace(reached)
+    reached = xp.stack([reached] * len(sides), 2)
+
+    # The pilot and the levels take turns in one loop, so that each oracle compiles once.
+    def stage(carry: tuple[Tally, Values], index: Values) -> tuple[tuple[Tally, Values], None]:
+        tally, left = carry
+        first = index == 0
+        pilot = xp.where(_SHIFTS[0] == _SHIFTS, design.pilot, 0)
+        m = xp.where(reached, xp.where(first, pilot, _levels(design, tally.odds)), 0)
+        # The factor outweighs the rounding of the difference.
+        left = (left - m.astype(float).sum()) * (1 - 2**-22)
+        m = xp.where((left >= 0) & ~tally.fault[None], m, 0)
+        found = Answers(*map(xp.asarray, ask(keys, 2 * turn + index, sides, edges, m)))
+        odds = xp.where(first, _odds(design.pilot, found), tally.odds)
+        fault = tally.fault | (found.total < 0).any(0)
+        tally = Tally(xp.where(first, m[0], tally.pilot), odds, m, found.total, found.one, fault)
+        return (tally, left), None
+
+    none, zero = xp.zeros(reached.shape, int), xp.zeros(reached.shape)
+    start = Tally(none[0], zero[0], none, zero, zero[0], xp.zeros(reached.shape[1:], bool))
+    return scan(stage, (start, left), 2, xp)[0]
+
+
+@quietly
+def _odds(pilot: Values, found: Answers) -> Values:
+    """For samples this is misses/(hits + 1)."""
+    xp, total, size = namespace(found), found.total[0], pilot.astype(float)
+    spread = xp.maximum(size * found.square - total**2, 0) / (total**2 + found.square)
+    return xp.where(found.square > 0, spread, size)
+
+
+@quietly
+def _levels(design: Design, odds: Values) -> Values:
+    """What each level adds. The top has m·√odds, which gives the least variance of log mass."""
+    xp = namespace(design, odds)
+    wanted = xp.minimum(design.m.astype(float) * xp.sqrt(odds), design.most.astype(float))
+    top = xp.clip(xp.ceil(wanted).astype(int), design.least, design.most)[None]
+    shifts = _SHIFTS.astype(top.dtype)
+    below = xp.where(_SHIFTS[0] == _SHIFTS, -1, (top - 1) >> (shifts + 2))
+    return ((top - 1) >> shifts) - below

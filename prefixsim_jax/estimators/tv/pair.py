@@ -1,0 +1,80 @@
+"""The two inputs of a comparison: checking them, and sizing a batch for them."""
+
+import math
+from typing import Any, NamedTuple
+
+from prefixsim_jax import checks
+from prefixsim_jax.chunking import MAX_LANES, lanes_for
+from prefixsim_jax.distributions.alignment import aligned
+from prefixsim_jax.distributions.base import Distribution
+from prefixsim_jax.distributions.python import Masses
+from prefixsim_jax.estimators.sides import as_known, as_side, traceable
+from prefixsim_jax.estimators.tv.goal import Shape
+from prefixsim_jax.estimators.tv.paths import together
+from prefixsim_jax.oracles.base import Oracle
+from prefixsim_jax.oracles.python import PythonOracle
+
+Source = Distribution | Masses | Oracle | PythonOracle
+
+_EDGES_PER_BATCH = 2**16
+
+
+class Pair(NamedTuple):
+    """The sides to sample under prefixes, and those with known masses, a drawable one first."""
+
+    sampled: tuple[Any, ...]
+    known: tuple[Any, ...]
+
+    @staticmethod
+    def of(mu: Source, tau: Source, simulated: bool = False) -> "Pair":
+        """If `simulated`, a `Distribution` is sampled too."""
+        for name, side in (("mu", mu), ("tau", tau)):
+            if not isinstance(side, Source):
+                raise TypeError(
+                    f"{name} must be a Distribution, Masses, Oracle or PythonOracle, "
+                    f"got {type(side).__name__}"
+                )
+        mu, tau = aligned(mu, tau)
+        sides = sorted((mu, tau), key=lambda side: (not _drawable(side), isinstance(side, Masses)))
+        if not _drawable(sides[0]):
+            raise ValueError(
+                "mu and tau are both Masses, but one of them must be sampled: give it sample="
+            )
+        if mu.n != tau.n:
+            raise ValueError(f"mu and tau must have the same n, got {mu.n} and {tau.n}")
+        checks.same_strings(mu, tau)
+        if simulated and isinstance(sides[0], Masses):
+            raise ValueError("the corollary's method needs a side that is not Masses to simulate")
+        given = Masses if simulated else Distribution | Masses
+        known = tuple(side for side in sides if isinstance(side, given))
+        return Pair(tuple(side for side in sides if not isinstance(side, given)), known)
+
+    @property
+    def shape(self) -> Shape:
+        first = (*self.sampled, *self.known)[0]
+        return Shape(first.n, first.vocabulary, len(self.sampled))
+
+    @property
+    def sides(self) -> tuple[Any, ...]:
+        return *map(as_side, self.sampled), *map(as_known, self.known)
+
+    def lanes(self, eps: float, batch_size: int | None) -> int:
+        """The most paths in a batch. JAX computes them all, so few sizes should serve every eps."""
+        models = [side for side in (*self.sampled, *self.known) if traceable([side])]
+        if batch_size is not None:
+            return min(checks.positive_int(batch_size, "batch_size"), MAX_LANES)
+        sides = tuple(map(as_side, self.sampled))
+        if not sides:
+            # Between a twelfth and a twenty-fourth of the paths that Hoeffding's bound asks for.
+            wanted = min(max(2 ** math.floor(math.log2(0.15 / eps**2)), 8), 1024)
+        elif not traceable(sides) or eps >= 0.15:
+            # Small batches lose little when a Python sampler fails.
+            wanted = 16
+        else:
+            wanted = 512 if together(sides) else 128
+        edges = _EDGES_PER_BATCH * (1 if sides and together(sides) else 4)
+        return max(1, min(wanted, edges // self.shape.n, lanes_for(*models)))
+
+
+def _drawable(side: Source) -> bool:
+    return not isinstance(side, Masses) or side.can_sample
