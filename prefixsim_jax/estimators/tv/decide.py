@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.estimators.arrays import namespace
 from prefixsim_jax.estimators.result import Estimate, fraction, sample_limit
 from prefixsim_jax.estimators.tv.goal import adaptive_goal
 from prefixsim_jax.estimators.tv.pair import Pair, Source
@@ -20,6 +21,15 @@ class Decision(Estimate):
 
     _close: Any
     _far: Any
+
+    @classmethod
+    def between(cls, estimate: Estimate, near: float, far: float) -> "Decision":
+        """What the estimate's interval says of these two thresholds."""
+        value, low, high = estimate.value, estimate.low, estimate.high
+        found = cls(value, low, high, estimate._samples, estimate._bits, estimate.method)
+        low, high = (namespace(end).asarray(end, float) for end in (low, high))
+        found._far, found._close = low > near, (high < far) & (low <= near)
+        return found
 
     @property
     def close(self) -> Any:
@@ -88,10 +98,8 @@ def decide_tv(
 
     def report(state: State) -> Decision:
         method = "multilevel" if pair.sampled else "masses"
-        found = Decision.of(state.interval, state.samples, state.bits, method)
-        found._far = state.interval[1] > near
-        found._close = (state.interval[2] < far) & ~found._far
-        return found
+        found = Estimate.of(state.interval, state.samples, state.bits, method)
+        return Decision.between(found, near, far)
 
     lanes = pair.lanes(2 * eps, batch_size)
     return estimate_sequentially(words, pair.sides, goal, lanes, report, progress)

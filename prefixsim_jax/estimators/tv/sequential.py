@@ -187,4 +187,4 @@ def _finished(bounds: Values, value: Values, aim: Aim) -> Values:
     (low, high), eps = _ends(bounds), _SAFE * aim.eps
     # An interval cut at 0 is short early, but to stop then would put equal distributions at eps.
     narrow = (1 - bounds.sum(0) <= 2 * eps) | ((high - value <= eps) & (value - low <= eps))
-    return narrow | (low > aim.near) | (high < aim.far)
+    return narrow | (_SAFE * low > aim.near) | (high < _SAFE * aim.far)
