@@ -11,6 +11,7 @@ from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
+from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
 from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
 from prefixsim_jax.oracles.base import BinomialOracle, Oracle
 from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
@@ -27,6 +28,7 @@ __all__ = [
     "Autoregressive",
     "BinomialOracle",
     "Count",
+    "Decision",
     "Distribution",
     "Estimate",
     "IntervalTree",
@@ -50,6 +52,7 @@ __all__ = [
     "bernoulli_kl",
     "binomial",
     "check_conditioning",
+    "decide_tv",
     "estimate_log_mass",
     "estimate_tv",
     "from_numpyro",
