@@ -17,6 +17,7 @@ from prefixsim_jax.oracles.base import BinomialOracle, Oracle
 from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
 from prefixsim_jax.oracles.conditioning import check_conditioning
 from prefixsim_jax.oracles.cost import Count
+from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
 from prefixsim_jax.oracles.python import PythonOracle, SamplerError
 from prefixsim_jax.oracles.sampled import MarginalOracle, PrefixOracle
 from prefixsim_jax.random.binomial import binomial
@@ -37,11 +38,13 @@ __all__ = [
     "MarkovChain",
     "Masses",
     "MemoSimulation",
+    "NoisyOracle",
     "Oracle",
     "PartialEstimateError",
     "PrefixOracle",
     "Product",
     "PythonModel",
+    "PythonNoisyOracle",
     "PythonOracle",
     "RandomSigns",
     "SamplerError",
