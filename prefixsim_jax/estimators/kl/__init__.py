@@ -1,0 +1,1 @@
+"""The KL divergence between two distributions whose masses are known."""
