@@ -1,25 +1,21 @@
 """Which bits of a string stand for which values of a model's sites."""
 
-import graphlib
-import heapq
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
-from prefixsim_jax.distributions.from_numpyro.graph import ancestors
-from prefixsim_jax.distributions.from_numpyro.network import Draw, Network
+from prefixsim_jax.distributions.from_numpyro.network import Network
+from prefixsim_jax.distributions.from_numpyro.order import Entry, common_order, entries
 from prefixsim_jax.oracles.breakdown import SubcubeTree
-
-# A site's name, and a place in its value in row-major order.
-Entry = tuple[str, int]
 
 
 class Site(NamedTuple):
@@ -63,18 +59,33 @@ class Coding:
     def encode(self, values: Mapping[str, ArrayLike]) -> Array:
         if set(values) != set(self.by_name):
             raise ValueError(f"expected the sites {sorted(self.by_name)}, got {sorted(values)}")
-        columns = []
+        arrays = {}
         for name, shape, low, high in self.by_name.values():
-            value = jnp.asarray(values[name])
-            batch = value.shape[: value.ndim - len(shape)]
-            if batch + shape != value.shape:
+            traced = checks.is_traced(values[name])
+            value: Any = jnp.asarray(values[name]) if traced else np.asarray(values[name])
+            if value.shape[value.ndim - len(shape) :] != shape:
                 raise ValueError(f"site {name!r} has shape {shape}, got {value.shape}")
-            if not checks.is_traced(value) and not np.all((low <= value) & (value <= high)):
-                raise ValueError(f"site {name!r} is outside the domain {low} to {high}: {value}")
-            columns.append(value.reshape(*batch, math.prod(shape)) - low)
-        return SubcubeTree(self._sizes).encode(jnp.concatenate(columns, -1)[..., self._columns])
+            if not traced and (bad := (value < low) | (value > high) | (value % 1 != 0)).any():
+                raise ValueError(
+                    f"{value[bad][0]} is outside the domain of site {name!r}, {low} to {high}"
+                )
+            arrays[name] = value
+        return self._encode(arrays)
 
     def decode(self, x: ArrayLike) -> dict[str, Array]:
+        values = self._decode(checks.strings(x, sum(self.widths)))
+        return {name: values[name] for name in self.by_name}
+
+    @partial(jax.jit, static_argnums=0)
+    def _encode(self, values: dict[str, Array]) -> Array:
+        columns = []
+        for name, shape, low, _ in self.by_name.values():
+            value = values[name] - jnp.int32(low)
+            columns.append(value.reshape(*value.shape[: value.ndim - len(shape)], math.prod(shape)))
+        return SubcubeTree(self._sizes).encode(jnp.concatenate(columns, -1)[..., self._columns])
+
+    @partial(jax.jit, static_argnums=0)
+    def _decode(self, x: Array) -> dict[str, Array]:
         symbols = SubcubeTree(self._sizes).decode(x)[..., np.argsort(self._columns)]
         values, start = {}, 0
         for name, shape, low, _ in self.by_name.values():
@@ -98,7 +109,7 @@ class Coding:
                     f"{other.by_name[name].shape} in the second"
                 )
         if free and other_free:
-            order = _order(self.order, self.network, other.network) or self.order
+            order = common_order(self.order, self.network, other.network) or self.order
             return replace(self, sites=sites, order=order)
         fixed, moved = (other, self) if free else (self, other)
         pairs = zip(fixed.order, moved.order, strict=True)
@@ -115,7 +126,7 @@ class Coding:
 
     def too_early(self) -> str | None:
         """A site that `order` puts before one that it depends on, if there is any."""
-        pairs = zip(self.order, _order(self.order, self.network) or (), strict=True)
+        pairs = zip(self.order, common_order(self.order, self.network) or (), strict=True)
         return next((wanted[0] for wanted, possible in pairs if wanted != possible), None)
 
     @property
@@ -130,10 +141,6 @@ class Coding:
         return np.array([column[entry] for entry in self.order])
 
 
-def entries(draw: Draw) -> Iterator[Entry]:
-    return ((draw.name, draw.first + i) for i in range(draw.table.type.shape[0]))
-
-
 def _hull(spans: list[Site]) -> frozenset[Site]:
     sites: dict[str, Site] = {}
     for span in spans:
@@ -142,32 +149,3 @@ def _hull(spans: list[Site]) -> frozenset[Site]:
             low=min(site.low, span.low), high=max(site.high, span.high)
         )
     return frozenset(sites.values())
-
-
-def _order(wish: tuple[Entry, ...], *networks: Network) -> tuple[Entry, ...] | None:
-    """An order in which every network can be sampled, as near to `wish` as may be; or None."""
-    sorter: graphlib.TopologicalSorter[Any] = graphlib.TopologicalSorter()
-    for network in networks:
-        for node in ancestors(draw.table for draw in network.draws):
-            sorter.add(node, *node.inputs)
-        for draw in network.draws:
-            for entry in entries(draw):
-                sorter.add(entry, draw.table)
-                sorter.add(draw.value, entry)
-    try:
-        sorter.prepare()
-    except graphlib.CycleError:
-        return None
-    rank, order = {entry: i for i, entry in enumerate(wish)}, []
-    waiting: list[int] = []
-    while sorter.is_active():
-        ready = sorter.get_ready()
-        for item in ready:
-            if item in rank:
-                heapq.heappush(waiting, rank[item])
-            else:
-                sorter.done(item)
-        if not ready:
-            order.append(wish[heapq.heappop(waiting)])
-            sorter.done(order[-1])
-    return tuple(order)

@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from prefixsim_jax.distributions.from_numpyro.coding import Coding, entries
+from prefixsim_jax.distributions.from_numpyro.coding import Coding
 from prefixsim_jax.distributions.from_numpyro.graph import Node, Type, ancestors, evaluate
 from prefixsim_jax.distributions.from_numpyro.network import Network
+from prefixsim_jax.distributions.from_numpyro.order import entries
 
 
 class Memory(NamedTuple):
