@@ -52,7 +52,7 @@ def test_the_value_and_its_positions(first, second):
     ours = without(OURS, 1, 2)
     found, exact = estimate(first(ours), second(THEIRS), 0.1), exact_by_position(ours, THEIRS)
     assert found.value - 0.1 <= found.low <= exact.sum() <= found.high <= found.value + 0.1
-    assert found.by_position.sum() == pytest.approx(found.value, rel=1e-6)
+    assert found.by_position.sum() == pytest.approx(float(found.value), rel=1e-6)
     assert found.by_position[0] == pytest.approx(exact[0], rel=1e-5)
     np.testing.assert_allclose(found.by_position, exact, atol=0.1)
     assert found.asymptotic

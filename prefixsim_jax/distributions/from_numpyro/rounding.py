@@ -61,7 +61,9 @@ def race(logits: Array) -> Array:
         left = (steps - order % steps).astype(float)
         none_above = jnp.exp(jnp.pad(jnp.log1p(-1 / left)[:-1], (1, 0)).cumsum())
         wins = (none_above / left)[jnp.argsort(order)].reshape(-1, steps).sum(1)
-        return jnp.where(jnp.isfinite(logits.max()), jnp.log(wins), jnp.nan)
+        return jnp.where(
+            (logits < jnp.inf).all() & jnp.isfinite(logits).any(), jnp.log(wins), jnp.nan
+        )
 
     return jax.vmap(one)(logits.reshape(-1, logits.shape[-1])).reshape(logits.shape)
 

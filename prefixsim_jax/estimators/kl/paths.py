@@ -100,4 +100,5 @@ def _compare(log_p: Values, log_q: Values) -> tuple[Values, Values]:
     # p·log(p/q) − p + q is never negative, so the sum does not cancel.
     terms = xp.where(ratio > -1, p * (ratio + xp.expm1(-ratio)), p * ratio - p + q)
     terms = xp.where(log_p == -xp.inf, q, xp.where(ratio == xp.inf, xp.inf, terms))
-    return xp.maximum(terms, 0).sum(1), ratio.max(1)
+    # Not `maximum`, which loses NaN when XLA's CPU backend fuses it with a large sum.
+    return xp.where(terms < 0, 0, terms).sum(1), ratio.max(1)
