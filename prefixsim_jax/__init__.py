@@ -9,6 +9,7 @@ from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.tree import MarginalTree, masses
+from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
@@ -56,6 +57,7 @@ __all__ = [
     "binomial",
     "check_conditioning",
     "decide_tv",
+    "estimate_kl",
     "estimate_log_mass",
     "estimate_tv",
     "from_numpyro",
