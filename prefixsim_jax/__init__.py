@@ -10,6 +10,7 @@ from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSig
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
+from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
@@ -34,6 +35,7 @@ __all__ = [
     "Distribution",
     "Estimate",
     "IntervalTree",
+    "KLEstimate",
     "MarginalOracle",
     "MarginalTree",
     "MarkovChain",
