@@ -4,12 +4,14 @@ import operator
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prefixsim_jax import checks
+from prefixsim_jax.oracles.repeats import FALSE_ALARM, Repeats
 
 _BITS_PER_CALL = 2**20
 
@@ -18,12 +20,20 @@ class SamplerError(RuntimeError):
     """A user's sampler raised, or returned something that is not a conditional sample."""
 
 
+class RepeatError(SamplerError):
+    """A sampler repeats its batches, so nothing that was computed from them is valid."""
+
+
 class PythonOracle:
     """Prefix conditional samples from any Python function, checked and counted.
 
     `sample(prefix, count)` gets a tuple of tokens and returns `count` strings that begin with it,
     shape (count, n); or only their next tokens, shape (count,). It owns its randomness. A token is
     an integer from 0 to `vocabulary` - 1, so by default a bit.
+
+    Samples must be independent. A sampler that returns the same batch again and again, as one that
+    is seeded anew on each call does, gets a `RepeatError`. One whose samples are independent,
+    deterministic or not, ever gets it with probability at most 1e-9.
 
     Attributes:
         samples: prefix conditional samples delivered so far.
@@ -79,7 +89,17 @@ class PythonOracle:
             batch = self._draw(prefix, min(self.batch_size, m - done))
             self.samples += len(batch)
             self.bits += batch.size
+            if self._repeats.proven_by(prefix, batch):
+                raise RepeatError(
+                    "the sampler's batches repeat: it returns the same samples in the same order, "
+                    f"which independent samples do with a chance below {FALSE_ALARM:g}. Does it "
+                    "start from one seed on every call? Seed it once, or anew each time"
+                )
             yield batch
+
+    @cached_property
+    def _repeats(self) -> Repeats:
+        return Repeats()
 
     def _draw(self, prefix: tuple[int, ...], count: int) -> np.ndarray:
         def fault(what: str) -> SamplerError:
