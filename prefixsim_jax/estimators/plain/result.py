@@ -1,0 +1,40 @@
+"""What the plain estimator returns."""
+
+import numpy as np
+
+from prefixsim_jax.estimators.plain.witness import Witness
+from prefixsim_jax.estimators.result import Estimate
+from prefixsim_jax.estimators.tv.decide import Decision
+
+
+class PlainEstimate(Estimate):
+    """An `Estimate` of the distance of a sampler's plain output, with where it differs.
+
+    Attributes:
+        witness: the event with the largest gap found, or None. Unless `low` > 0, it may be chance.
+        simplest: the best event that is one test, such as one variable or one parity, or None.
+        support_too_large: whether the target has too many strings for plain samples to bring
+            `high` down. `value` is then the witness's gap, which can be far below the distance.
+        frequencies: over bits, the share of 1s at each position, shape (n,).
+        outside: how many samples have no mass under the target.
+        outsider: the first of those, or None.
+    """
+
+    static = ("method", "witness", "simplest", "support_too_large", "outside", "outsider")
+
+    witness: Witness | None = None
+    simplest: Witness | None = None
+    support_too_large = False
+    frequencies: np.ndarray | None = None
+    outside = 0
+    outsider: tuple[int, ...] | None = None
+
+
+class PlainDecision(PlainEstimate, Decision):
+    """A `PlainEstimate` that stopped at a `Decision`, with the attributes of both."""
+
+    @classmethod
+    def between(cls, estimate: Estimate, near: float, far: float) -> "PlainDecision":
+        found = cls.__new__(cls)
+        vars(found).update(vars(estimate) | vars(Decision.between(estimate, near, far)))
+        return found
