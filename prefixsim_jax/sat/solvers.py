@@ -1,84 +1,101 @@
-"""CMSGen as a prefix oracle, and exact counts from Ganak."""
+"""Samplers of a formula's solutions, as oracles."""
 
-import importlib
-import math
-from collections.abc import Sequence
-from types import ModuleType
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from prefixsim_jax.estimators.sides import Masses
 from prefixsim_jax.oracles.python import PythonOracle
-from prefixsim_jax.sat.dimacs import Formula
+from prefixsim_jax.sat import engines
+from prefixsim_jax.sat.engines import count_solutions as count_solutions
+from prefixsim_jax.sat.formula import Formula
+from prefixsim_jax.sat.targets import uniform as uniform
 
 
 def cmsgen(formula: Formula, seed: int = 0) -> PythonOracle:
-    """CMSGen, run with the prefix as assumptions.
+    """CMSGen, run with the prefix as assumptions, and with the formula's weights.
 
     Those runs are not the conditionals of its plain runs. Algorithms on this oracle see the
-    distribution that the chain rule builds from them; `check_conditioning` shows the gap.
+    distribution that the chain rule builds from them; `check_conditioning` shows the gap, and
+    `estimate_plain_tv` measures the plain runs.
     """
-    solver = _solver(formula, seed)
+    solver, weights = engines.solver(formula, seed), formula.weights
+    # CMSGen's weight is the chance that it tries a variable as true.
+    for variable in filter(lambda literal: literal > 0, weights):
+        total = weights[variable] + weights[-variable]
+        solver.set_var_weight(variable, weights[variable] / total)
+    # The spare index keeps the answer a tuple if one variable is sampled.
+    project = itemgetter(*formula.sampled, 0)
 
     def sample(prefix: tuple[int, ...], count: int) -> list[list[bool]]:
-        assumptions, strings = _literals(formula, prefix), []
+        assumptions, strings = formula.literals(prefix), []
         for _ in range(count):
             satisfiable, solution = solver.solve(assumptions)
             if not satisfiable:
                 raise ValueError("no solution begins with this prefix")
-            strings.append([solution[variable] for variable in formula.sampled])
+            strings.append(list(project(solution)[:-1]))
         return strings
 
     return PythonOracle(sample, len(formula.sampled))
 
 
-def count_solutions(formula: Formula) -> int:
-    """How many assignments of the sampled variables extend to a solution. It may take long."""
-    if not _solver(formula).solve()[0]:
-        return 0
-    counter = _extra("pyganak").Counter()
-    counter.new_vars(formula.variables)
-    counter.add_clauses(formula.clauses)
-    counter.set_sampling_set(formula.sampled)
-    return int(counter.count())
+def unigen(formula: Formula, seed: int = 0) -> PythonOracle:
+    """UniGen, with a fresh seed for each call and the prefix as unit clauses. It has no weights."""
+    engines.extra("pyunigen")
+    if formula.weighted:
+        raise ValueError("UniGen samples uniformly, and cannot take this formula's weights")
+
+    def sample(given: Formula, count: int, seed: int) -> Any:
+        solutions = engines.in_child("pyunigen", "unigen", given, count, seed)
+        if not solutions:
+            raise ValueError("no solution begins with this prefix")
+        return solutions[:count]
+
+    return from_function(formula, sample, seed)
 
 
-def uniform(formula: Formula, solutions: int | None = None) -> Masses:
-    """The uniform distribution over those assignments. Pass their number if you have it."""
-    solutions = count_solutions(formula) if solutions is None else solutions
-    if solutions < 1:
-        raise ValueError("the formula is unsatisfiable, so it has no distribution of solutions")
-    solver, log_mass = _solver(formula), -math.log(solutions)
+def from_function(
+    formula: Formula, sample: Callable[[Formula, int, int], ArrayLike], seed: int = 0
+) -> PythonOracle:
+    """A function `sample(formula, count, seed)` as an oracle. Each call gets a fresh seed.
 
-    def log_prob(x: np.ndarray) -> np.ndarray:
-        solved = [solver.solve(_literals(formula, string))[0] for string in x]
-        return np.where(solved, log_mass, -np.inf)
+    It returns `count` solutions, each as one bit for each sampled variable or as signed literals.
+    It need not condition: a prefix reaches it as unit clauses in the formula.
+    """
+    stream = engines.seeds(seed)
 
-    return Masses(log_prob, len(formula.sampled))
+    def under(prefix: tuple[int, ...], count: int) -> Any:
+        given = formula.given(formula.literals(prefix)) if prefix else formula
+        return as_bits(formula, sample(given, count, engines.next_seed(stream)))
 
-
-def _literals(formula: Formula, prefix: Sequence[int]) -> list[int]:
-    return [v if bit else -v for v, bit in zip(formula.sampled, prefix, strict=False)]
-
-
-def _solver(formula: Formula, seed: int = 0) -> Any:
-    # Seeds of any size and sign map to the solver's 31 bits.
-    solver = _extra("pycmsgen").Solver(
-        seed=int(np.random.default_rng(seed % 2**64).integers(2**31))
-    )
-    # The solver knows only the variables that it has seen in a clause.
-    solver.add_clause([formula.variables, -formula.variables])
-    for clause in formula.clauses:
-        solver.add_clause(clause)
-    return solver
+    return PythonOracle(under, len(formula.sampled))
 
 
-def _extra(name: str) -> ModuleType:
+def as_bits(formula: Formula, rows: Any) -> Any:
+    """Rows of signed literals as the bits of the sampled variables. Anything else is left alone."""
     try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise ImportError(
-            f"{name} is missing: install prefixsim-jax with its extra `sat`, "
-            "or run: pip install pycmsgen pyganak"
-        ) from error
+        signed = (table := np.asarray(rows)).ndim == 2 and table.dtype.kind == "i"
+        if not (signed and _literals_only(table)):
+            return rows
+    except ValueError:  # Rows of unequal length.
+        if not any(_literals_only(np.asarray(row)[None]) for row in rows):
+            return rows
+    return np.array([project(formula, row) for row in rows])
+
+
+def _literals_only(table: np.ndarray) -> bool:
+    """Bits stay within 0 and 1, and signs within -1 and 1. Literals hold 0 at most at their end."""
+    beyond = np.abs(table).max(initial=0) > 1 or (table.shape[1] == 1 and table.min(initial=0) < 0)
+    return bool(beyond and table[:, :-1].all())
+
+
+def project(formula: Formula, literals: Sequence[int]) -> list[bool]:
+    """One solution, given as signed literals, as the bits of the sampled variables."""
+    true = set(literals)
+    for variable in formula.sampled:
+        if (variable in true) == (-variable in true):
+            values = "both values" if variable in true else "no value"
+            raise ValueError(f"a solution gives the sampled variable {variable} {values}")
+    return [variable in true for variable in formula.sampled]

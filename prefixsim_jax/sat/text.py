@@ -20,6 +20,14 @@ _MARKS = {
 }
 
 
+class Fault(Exception):
+    """What is wrong with a file, and on which line if not the current one."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
 def lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)

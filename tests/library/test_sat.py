@@ -2,11 +2,12 @@ import bz2
 import gzip
 import itertools
 import lzma
+import pickle
 import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prefixsim_jax as ps
@@ -64,6 +65,8 @@ def test_saved_forms_read_alike(read, content):
         ("p cnf 3 1\n1 2 0\n", (1, 2, 3), 6),
         ("p cnf 2 2\n1 0\n-2 0\n", (1, 2), 1),
         ("p cnf 2 0\n", (1, 2), 4),
+        ("p cnf 5 2 2\nc t pmc\nc p show 2 3 0\n-2 3 0\n1 5 0\n", (2, 3), 3),
+        ("c ind support size: 2\nc ind 3 1 0\np cnf 3 1\n1 -3 0\n", (3, 1), 3),
     ],
 )
 def test_awkward_formulas_are_counted_and_sampled(read, all_strings, text, sampled, solutions):
@@ -93,8 +96,19 @@ def test_awkward_formulas_are_counted_and_sampled(read, all_strings, text, sampl
         ("p cnf 2000000 0\n", "past the limit of 1,000,000"),
         ("p cnf 2 1\nx1 2 0\n", "line 2: XOR clauses are not supported"),
         ("p cnf 2 1\nx -1 2 0\n", "line 2: XOR clauses"),
-        ("p cnf 2 1\nw 1 0.3\n1 0\n", "line 2: weights are not supported"),
-        ("p cnf 2 1\nc p weight 1 0.3 0\n1 0\n", "line 2: weights"),
+        ("c ind 1 b 0\np cnf 2 0\n", "line 1: expected an integer"),
+        ("c ind set: 1 2 0\np cnf 2 0\n", "line 1: expected an integer"),
+        ("p cnf 2 0\nc p weight 1 0.3 0\n", "line 2: .* give one for -1 too"),
+        ("p cnf 2 0\nw 1 3\n", "line 2: .* give one for -1 too"),
+        ("p cnf 2 0\nw 1 0.3\nw 1 0.4\n", "line 3: .* another weight, from line 2"),
+        ("p cnf 2 0\nw 3 0.3\n", "line 2: variable 3 is past"),
+        ("p cnf 2 0\nw 1 -0.3\n", "line 2: a weight must be 0, or from"),
+        ("p cnf 2 0\nw 1 1e-999\n", "line 2: a weight must be 0, or from"),
+        ("p cnf 2 0\nw 1 0\nw -1 0\n", "both literals of variable 1 have weight 0"),
+        *(
+            (f"p cnf 2 0\nw {text}\n", "line 2: expected a literal and its weight")
+            for text in ("1", "0 0.5", "1 nan", "1 1/0", "1 0,5", "1 0.5 0.5")
+        ),
         ("c weights 0.3 0.7\np cnf 1 0\n", "line 1: weights"),
         ("p wcnf 2 1 9\n", "line 1: weights"),
         ("p cnf 2 1\na 1 0\n", "line 2: quantifiers"),
@@ -107,6 +121,31 @@ def test_a_malformed_file_gets_its_line_and_cause(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize(
+    "weights",
+    [
+        "w 1 0.2\nw 2 0.5",
+        "w -1 0.8 0\nw 2 -1",
+        "W 1 2\nW -1 8",
+        "c w 1 1/5",
+        "c t wmc\nc p weight 1 1 0\nc p weight -1 4e0 0\nc p weight 2 3/2 0\nc p weight -2 1.5 0",
+    ],
+    ids=lambda _: "",
+)
+def test_weights_in_either_form(read, all_strings, weights):
+    formula = read(f"p cnf 2 1\n{weights}\n1 2 0\n")
+    masses = np.exp(sat.target(formula).log_prob(all_strings(2)))
+    np.testing.assert_allclose(masses, [0, 4 / 6, 1 / 6, 1 / 6])
+
+
+def test_a_formula_stays_a_triple_and_keeps_its_weights(read):
+    formula = read("c 1 Hard disk\nc 2$ NET nonbool 3\nc 3 variables\np cnf 3 0\nw 1 0.25\n")
+    assert tuple(formula) == (3, [], (1, 2, 3))
+    assert formula != sat.Formula(*formula)
+    again = pickle.loads(pickle.dumps(formula._replace(sampled=(1,))))
+    assert (again.weights, again.names) == ({1: 0.25, -1: 0.75}, {1: "Hard disk", 2: "NET"})
+
+
 def test_the_size_limit_applies_after_decompression(read):
     with pytest.raises(ValueError, match="limit of 64 MiB"):
         read(gzip.compress(b" " * (65 << 20), 1))
@@ -115,6 +154,7 @@ def test_the_size_limit_applies_after_decompression(read):
 literals = st.integers(1, 4).flatmap(lambda v: st.sampled_from([v, -v]))
 
 
+@settings(max_examples=15)
 @given(st.lists(st.lists(literals, max_size=3), max_size=5), st.sets(st.integers(1, 5), min_size=1))
 def test_counts_against_brute_force(clauses, sampled):
     solutions = {

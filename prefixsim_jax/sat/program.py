@@ -1,0 +1,151 @@
+"""A command-line sampler as an oracle: a DIMACS file goes in, and signed literals come out."""
+
+import contextlib
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.sat import engines
+from prefixsim_jax.sat.formula import Formula
+from prefixsim_jax.sat.solvers import project
+from prefixsim_jax.sat.text import lines
+
+MAX_OUTPUT = 2**28
+
+_PLACE = re.compile(r"\{(cnf|count|seed|output)\}")
+_SOLUTION = re.compile(r"\s*v?\s*((?:[+-]?[0-9]{1,18}(?:[\s,]+|(?=:)|$))+)(?::\s*([0-9]{1,6}))?\s*")
+# SAT solvers end with 10 for "satisfiable".
+_SUCCESS = 0, 10
+
+
+def command(
+    formula: Formula,
+    template: str | Sequence[str],
+    seed: int = 0,
+    *,
+    timeout: float = 600,
+    source: str | PathLike[str] | None = None,
+) -> PythonOracle:
+    """A program that reads DIMACS and prints solutions as signed literals. No shell is used.
+
+    Args:
+        formula: what the program is to sample. A prefix reaches it as unit clauses.
+        template: the program and its arguments. `{cnf}` becomes the formula's file, `{count}` the
+            number of samples and `{seed}` a fresh seed. Without `{cnf}` the formula is standard
+            input. With `{output}` the solutions are read from that file, not standard output.
+        seed: the seed of those seeds.
+        timeout: the seconds that one run may take. Then it is killed, with its process group.
+        source: the file that `formula` was read from, to pass on in its own words.
+    """
+    try:
+        words = shlex.split(template) if isinstance(template, str) else list(template)
+    except ValueError as error:
+        raise ValueError(f"cannot split the command {template!r}: {error}") from None
+    if not words or not shutil.which(words[0]):
+        raise ValueError(f"cannot run {' '.join(words[:1])!r}: there is no such executable file")
+    if not timeout > 0:
+        raise ValueError(f"the time limit must be positive, got {timeout}")
+    text = list(lines(Path(source))) if source else _written(formula)
+    stream = engines.seeds(seed)
+
+    def sample(prefix: tuple[int, ...], count: int) -> np.ndarray:
+        dimacs, rows = _with_units(text, formula, formula.literals(prefix)), []
+        while len(rows) < count:
+            output = _run(words, dimacs, count - len(rows), engines.next_seed(stream), timeout)
+            found = [project(formula, literals) for literals in _solutions(output)]
+            if not found:
+                raise ValueError(f"the program printed no solution, but {output.strip()!r:.100}")
+            # The first of too many need not be typical: they may be sorted.
+            spare = len(rows) + len(found) > count
+            order = np.random.default_rng(0).permutation(len(found)) if spare else range(len(found))
+            rows += [found[i] for i in order[: count - len(rows)]]
+        return np.array(rows)
+
+    return PythonOracle(sample, len(formula.sampled))
+
+
+def _written(formula: Formula) -> list[str]:
+    weights = formula.weights
+    return [
+        "p cnf\n",
+        f"c ind {' '.join(map(str, formula.sampled))} 0\n",
+        *(f"w {v} {w / (w + weights[-v])!r}\n" for v, w in weights.items() if v > 0),
+        *(" ".join(map(str, [*clause, 0])) + "\n" for clause in formula.clauses),
+    ]
+
+
+def _with_units(text: list[str], formula: Formula, units: list[int]) -> str:
+    headers = [i for i, line in enumerate(text) if line.lstrip()[:1] in ("p", "P")]
+    header = f"p cnf {formula.variables} {len(formula.clauses) + len(units)}\n"
+    header += "".join(f"{unit} 0\n" for unit in units)
+    replaced = dict.fromkeys(headers, "") | {headers[0]: header}
+    return "".join(replaced.get(i, line) for i, line in enumerate(text))
+
+
+def _run(words: list[str], dimacs: str, count: int, seed: int, timeout: float) -> str:
+    with tempfile.TemporaryDirectory(prefix="prefixsim-") as folder:
+        cnf, output, printed, errors = (
+            Path(folder, name) for name in ("formula.cnf", "samples.txt", "stdout", "stderr")
+        )
+        cnf.write_text(dimacs, "utf-8")
+        values = {"cnf": cnf, "count": count, "seed": seed, "output": output}
+        arguments = [_PLACE.sub(lambda place: str(values[place[1]]), word) for word in words]
+        with cnf.open("rb") as stdin, printed.open("wb") as stdout, errors.open("wb") as stderr:
+            process = subprocess.Popen(
+                arguments, stdin=stdin, stdout=stdout, stderr=stderr, start_new_session=True
+            )
+            status = _wait(process, timeout, [output, printed, errors])
+        if status not in _SUCCESS:
+            said = errors.read_text("utf-8", "replace").strip().splitlines()[-1:]
+            raise ValueError(": ".join([f"the program ended with status {status}", *said])[:300])
+        answer = output if any("{output}" in word for word in words) else printed
+        return answer.read_text("utf-8", "replace") if answer.exists() else ""
+
+
+def _wait(process: "subprocess.Popen[bytes]", timeout: float, files: list[Path]) -> int:
+    deadline = time.monotonic() + timeout
+    try:
+        while True:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.05)
+            if sum(file.stat().st_size for file in files if file.exists()) > MAX_OUTPUT:
+                raise ValueError(f"the program printed more than {MAX_OUTPUT >> 20} MiB")
+            if process.returncode is not None:
+                return process.returncode
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the program passed its time limit of {timeout:g} s")
+    finally:
+        if hasattr(os, "killpg"):
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.wait()
+
+
+def _solutions(output: str) -> Iterator[list[int]]:
+    """Each ends at a 0, or at the end of its line if the output has no 0. `0:3` is three copies."""
+    matches = filter(None, map(_SOLUTION.fullmatch, output.splitlines()))
+    rows = [(list(map(int, m[1].replace(",", " ").split())), int(m[2] or 1)) for m in matches]
+    if not any(0 in numbers for numbers, _ in rows):
+        rows = [([*numbers, 0], copies) for numbers, copies in rows]
+    literals: list[int] = []
+    for numbers, copies in rows:
+        for number in numbers:
+            if number:
+                literals.append(number)
+            else:
+                yield from [literals] * copies
+                literals = []
+    if literals:
+        yield literals
