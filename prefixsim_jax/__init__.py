@@ -12,6 +12,7 @@ from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
+from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
 from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
@@ -58,9 +59,11 @@ __all__ = [
     "bernoulli_kl",
     "binomial",
     "check_conditioning",
+    "decide_plain_tv",
     "decide_tv",
     "estimate_kl",
     "estimate_log_mass",
+    "estimate_plain_tv",
     "estimate_tv",
     "from_numpyro",
     "kl",
