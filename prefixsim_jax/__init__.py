@@ -13,6 +13,7 @@ from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
+from prefixsim_jax.estimators.plain.run import plain_tv_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
 from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
@@ -70,6 +71,7 @@ __all__ = [
     "learn",
     "log_mass_cost",
     "masses",
+    "plain_tv_cost",
     "simulate",
     "to_numpyro",
     "tv",
