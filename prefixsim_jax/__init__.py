@@ -13,6 +13,7 @@ from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
+from prefixsim_jax.estimators.plain.result import PlainDecision, PlainEstimate
 from prefixsim_jax.estimators.plain.run import plain_tv_cost
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
@@ -46,6 +47,8 @@ __all__ = [
     "NoisyOracle",
     "Oracle",
     "PartialEstimateError",
+    "PlainDecision",
+    "PlainEstimate",
     "PrefixOracle",
     "Product",
     "PythonModel",
