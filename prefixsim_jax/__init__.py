@@ -15,6 +15,7 @@ from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_ma
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
 from prefixsim_jax.estimators.plain.result import PlainDecision, PlainEstimate
 from prefixsim_jax.estimators.plain.run import plain_tv_cost
+from prefixsim_jax.estimators.plain.witness import Witness
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
 from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
@@ -59,6 +60,7 @@ __all__ = [
     "Simulation",
     "SubcubeTree",
     "TokenModel",
+    "Witness",
     "aligned",
     "bernoulli_kl",
     "binomial",
