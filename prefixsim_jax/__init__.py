@@ -24,7 +24,7 @@ from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
 from prefixsim_jax.oracles.conditioning import check_conditioning
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
-from prefixsim_jax.oracles.python import PythonOracle, SamplerError
+from prefixsim_jax.oracles.python import PythonOracle, RepeatError, SamplerError
 from prefixsim_jax.oracles.sampled import MarginalOracle, PrefixOracle
 from prefixsim_jax.random.binomial import binomial
 from prefixsim_jax.simulation.eager import learn
@@ -56,6 +56,7 @@ __all__ = [
     "PythonNoisyOracle",
     "PythonOracle",
     "RandomSigns",
+    "RepeatError",
     "SamplerError",
     "Simulation",
     "SubcubeTree",
