@@ -11,9 +11,22 @@ from jax import Array
 # Up to here, a token id is exact in float32.
 MAX_VOCABULARY = 2**24
 
+_TRACERS: dict[type, bool] = {}
+
 
 def is_traced(value: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+    return any(map(_is_tracer, jax.tree.leaves(value)))
+
+
+def _is_tracer(leaf: Any) -> bool:
+    """An array that lies on no device. JAX's name for that type is not part of its stable API."""
+    if type(leaf) not in _TRACERS:
+        try:
+            _ = isinstance(leaf, Array) and leaf.devices()
+            _TRACERS[type(leaf)] = False
+        except jax.errors.ConcretizationTypeError:
+            _TRACERS[type(leaf)] = True
+    return _TRACERS[type(leaf)]
 
 
 def positive_int(value: Any, name: str) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import jax
@@ -13,7 +14,14 @@ from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
-from prefixsim_jax.distributions.tree import MAX_ENUMERATION, Table, along_paths, masses, tabulate
+from prefixsim_jax.distributions.table import (
+    MAX_ENUMERATION,
+    Table,
+    along_paths,
+    enumerable,
+    masses,
+    tabulate,
+)
 from prefixsim_jax.random.arithmetic import is_double
 
 Unit = Literal["bits", "nats"]
@@ -24,13 +32,13 @@ _MAX_BINOMIAL_TERMS = 2**24
 def kl(mu: Distribution, tau: Distribution, unit: Unit = "bits") -> Array:
     """KL(mu ‖ tau) of Definition 2.5; infinite if mu has mass where tau has none.
 
-    Any pair works to n = 24. At any n: products and Markov chains against each other, and
-    `RandomSigns` against the uniform product or against one with the same key.
+    Any pair works to 2**24 strings (n = 24 for bits). At any n: products and Markov chains against
+    each other, and `RandomSigns` against the uniform product or against one with the same key.
     """
     mu, tau = _pair(mu, tau)
     if isinstance(mu, Product | MarkovChain) and isinstance(tau, Product | MarkovChain):
         nats = _chain_kl(_transitions(mu), _transitions(tau))
-    elif mu.n <= MAX_ENUMERATION:
+    elif mu.vocabulary > 2 or enumerable(mu.n):
         nats = _tree_kl(tabulate(mu), tabulate(tau))
     else:
         nats = _as_coins(mu, tau, lambda p, q: float(mu.n) * _edge_kl(1 - p, p, 1 - q, q))
@@ -41,11 +49,11 @@ def kl(mu: Distribution, tau: Distribution, unit: Unit = "bits") -> Array:
 def tv(mu: Distribution, tau: Distribution) -> Array:
     """The total variation distance of Definition 2.4.
 
-    Any pair works to n = 24. To n = 2**24: two products that each repeat one probability, and
-    `RandomSigns` against the uniform product or against one with the same key.
+    Any pair works to 2**24 strings (n = 24 for bits). To n = 2**24: two products that each repeat
+    one probability, and `RandomSigns` against the uniform product or against one with the same key.
     """
     mu, tau = _pair(mu, tau)
-    if mu.n <= MAX_ENUMERATION:
+    if mu.vocabulary > 2 or enumerable(mu.n):
         return jnp.abs(masses(mu) - masses(tau)).sum() / 2
     if mu.n > _MAX_BINOMIAL_TERMS:
         raise ValueError(f"n = {mu.n} is past the limit of {_MAX_BINOMIAL_TERMS} for tv")
@@ -97,9 +105,19 @@ def _expectation(weights: Array, values: Array) -> Array:
 @jax.jit
 def _tree_kl(mu: Table, tau: Table) -> Array:
     """The chain rule of Lemma 5.1."""
-    nodes = _edge_kl(mu.zero, mu.one, tau.zero, tau.one)
-    weights = along_paths(jnp.multiply, mu.zero, mu.one)
-    total = _expectation(weights, along_paths(jnp.add, nodes, nodes))
+    # A likely token's gap is known best from the others' gaps.
+    likely, gap = mu.chances > 0.5, mu.chances - tau.chances
+    gap = jnp.where(likely, -jnp.where(likely, 0, gap).sum(axis=1, keepdims=True), gap)
+    # A chance too small for a float still has a log.
+    lost = (tau.chances < 1e-30) & jnp.isfinite(mu.logs) & (mu.logs > tau.logs + 1)
+    log_ratio = jnp.where(lost, mu.logs, 0) - jnp.where(lost & (tau.logs > -jnp.inf), tau.logs, 0)
+    by_logs = jnp.where(tau.logs > -jnp.inf, mu.chances * log_ratio - gap, jnp.inf)
+    # Both chances may underflow to within a factor e of each other, which adds nothing.
+    plain = _deviance(mu.chances, jnp.where(tau.chances == 0, mu.chances, tau.chances), gap)
+    nodes = jnp.where(lost, by_logs, plain).sum(axis=1)
+    weights = along_paths(jnp.multiply, mu.chances)
+    terms = along_paths(jnp.add, jnp.broadcast_to(nodes[:, None], gap.shape))
+    total = _expectation(weights, terms)
     # A mass that underflows must not hide an infinite term.
     return jnp.where((mu.reached & jnp.isinf(nodes)).any() & ~jnp.isnan(total), jnp.inf, total)
 
@@ -136,7 +154,7 @@ def _as_coins(mu: Distribution, tau: Distribution, f: Callable[[Array, Array], A
     if not checks.is_traced(applies) and not applies:
         raise ValueError(
             f"no closed form for this pair, and n = {mu.n} is too large to enumerate: the limit "
-            f"is n = {MAX_ENUMERATION}. estimate_tv works at any n"
+            f"is n = {MAX_ENUMERATION}. estimate_tv and estimate_kl work at any n"
         )
     return jnp.where(applies, f(_coin(mu), _coin(tau)), jnp.nan)
 
@@ -146,6 +164,7 @@ def _coin(mu: Distribution) -> Array:
     return mu.probs[0] if isinstance(mu, Product) else (1 + mu.delta) / 2
 
 
+@partial(jax.jit, static_argnums=0)
 def _pmf(n: int, p: Array) -> Array:
     """Bin(n, p) by ratios outward from the mode; `binom.logpmf` cancels badly at large n."""
     k = jnp.arange(n + 1, dtype=float)

@@ -24,11 +24,22 @@ class Node(Protocol):
     def chances(self) -> Array:
         """The chances themselves, in that shape."""
 
+    def listing(self) -> tuple[Array, Array]:
+        """`chances` and `log_chances`, with the work done once."""
+
+    def weights(self) -> Array:
+        """Numbers in proportion to them, with no sum whose order could vary between programs."""
+
     def odds(self, token: Array) -> tuple[Array, Array]:
         """The chances of another token and of this one, each to its own relative accuracy."""
 
     def draw(self, key: Array) -> tuple[Array, Array]:
         """A token, and the natural log of its chance."""
+
+
+def log_of(chance: Array) -> Array:
+    """The log, with the gradient 0 and not NaN at a chance of 0."""
+    return jnp.where(chance == 0, -jnp.inf, jnp.log(jnp.where(chance == 0, 1, chance)))
 
 
 class Coin(NamedTuple):
@@ -47,10 +58,16 @@ class Coin(NamedTuple):
         return jnp.log(jnp.where(self.reached, self.odds(token)[1], 1))
 
     def log_chances(self) -> Array:
-        return jnp.log(self.chances()) if self.logs is None else jnp.stack(self.logs)
+        return log_of(self.chances()) if self.logs is None else jnp.stack(self.logs)
 
     def chances(self) -> Array:
         return jnp.stack([self.zero, self.one])
+
+    def listing(self) -> tuple[Array, Array]:
+        return self.chances(), self.log_chances()
+
+    def weights(self) -> Array:
+        return self.chances()
 
     def odds(self, token: Array) -> tuple[Array, Array]:
         is_one = token == 1
@@ -88,6 +105,12 @@ class Softmax(NamedTuple):
     def chances(self) -> Array:
         return jnp.exp(self.logits - self.top) / self.total
 
+    def listing(self) -> tuple[Array, Array]:
+        return self.chances(), self.log_chances()
+
+    def weights(self) -> Array:
+        return jnp.where(jnp.isnan(self.total), jnp.nan, jnp.exp(self.logits - self.top))
+
     def odds(self, token: Array) -> tuple[Array, Array]:
         others = jnp.arange(len(self.logits), dtype=jnp.int32) != token
         rest = jnp.where(others, jnp.exp(self.logits - self.top), 0).sum()
@@ -95,4 +118,32 @@ class Softmax(NamedTuple):
 
     def draw(self, key: Array) -> tuple[Array, Array]:
         token = categorical.pick(unpack_one(key), self.logits, self.top)
+        return token, self.log_chance(token)
+
+
+class Listed(NamedTuple):
+    """A token, by a list of chances that sum to 1."""
+
+    listed: Array
+
+    def log_chance(self, token: Array) -> Array:
+        return log_of(self.listed[token])
+
+    def log_chances(self) -> Array:
+        return log_of(self.listed)
+
+    def chances(self) -> Array:
+        return self.listed
+
+    def listing(self) -> tuple[Array, Array]:
+        return self.chances(), self.log_chances()
+
+    def weights(self) -> Array:
+        return self.listed
+
+    def odds(self, token: Array) -> tuple[Array, Array]:
+        return Softmax.of(self.log_chances()).odds(token)
+
+    def draw(self, key: Array) -> tuple[Array, Array]:
+        token, _ = Softmax.of(self.log_chances()).draw(key)
         return token, self.log_chance(token)

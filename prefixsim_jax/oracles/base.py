@@ -1,24 +1,29 @@
-"""The one question that the algorithms ask, and its answer where the marginals are known."""
+"""The questions that the algorithms ask, and their answers where the masses are known."""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
 from prefixsim_jax.distributions.base import Distribution, State
+from prefixsim_jax.oracles.tally import Plan, tally
 from prefixsim_jax.pytree import Pytree
+from prefixsim_jax.random import multinomial
 from prefixsim_jax.random.binomial import INVALID, count_ones
-from prefixsim_jax.random.keys import unpack_one
+from prefixsim_jax.random.keys import Stream, Words, derive, pack, unpack_one
 
 
 class Oracle(Pytree):
     """Traceable access to a distribution over strings by prefix conditional samples alone.
 
-    Methods are written for one path, like those of `Distribution`.
+    Methods are written for one path, like those of `Distribution`. A subclass sets `n` and defines
+    `start` and `advance`. One for bits then defines `count`. One for tokens sets `vocabulary` and
+    defines `token`, which is then run once for each sample. The other questions follow.
     """
 
     n: int
@@ -37,11 +42,15 @@ class Oracle(Pytree):
 
         It costs m samples. m is 0 for a prefix that must not be asked about.
         """
-        raise NotImplementedError(f"{type(self).__name__} must define count(key, state, depth, m)")
+        if self.vocabulary != 2:
+            raise TypeError(f"count is for bits; with {self.vocabulary} tokens, use hits")
+        return self._tally(lambda token: token, key, state, depth, m)
 
     def token(self, key: Array, state: State, depth: Array, wanted: ArrayLike = True) -> Array:
         """One sample of the next token; -1 on a fault. If not `wanted`, 0, and nothing is asked."""
         m = jnp.asarray(wanted).astype(int)
+        if not self._counts():
+            return self._tally(lambda token: token, key, state, depth, m, most=1).astype(jnp.int32)
         ones = self.count(key, state, depth, m)
         return jnp.where((ones >= 0) & (ones <= m), ones, INVALID).astype(jnp.int32)
 
@@ -50,14 +59,55 @@ class Oracle(Pytree):
 
         It costs m samples. m is 0 for a prefix that must not be asked about.
         """
-        m = jnp.asarray(m, int)
-        ones = self.count(key, state, depth, m)
-        valid = (ones >= 0) & (ones <= m) & ((token == 0) | (token == 1) | (m == 0))
-        return jnp.where(valid, jnp.where(token == 1, ones, m - ones), INVALID).astype(int)
+        m, token = jnp.asarray(m, int), checks.tokens(token, self.vocabulary)
+        if self.vocabulary == 2:
+            ones = self.count(key, state, depth, m).astype(int)
+            found = jnp.where(ones < 0, INVALID, jnp.where(token == 1, ones, m - ones))
+        else:
+            found = self._tally(operator.eq, key, state, depth, m, token)
+        return jnp.where((found >= 0) & (found <= m) & ((token >= 0) | (m == 0)), found, INVALID)
+
+    def splits(self, key: Array, state: State, depth: Array, m: Array) -> multinomial.Split:
+        """The counts of all tokens among m samples, as a tree of splits. It costs m samples."""
+        counts = self._tally(lambda token: token, key, state, depth, m, bins=self.vocabulary)
+        sums = multinomial.sums(counts)
+        return lambda node, count: jnp.where(sums[1] < 0, INVALID, sums[2 * node + 1])
 
     def bits_per_sample(self, depth: ArrayLike) -> ArrayLike:
         """How many bits or tokens one sample generates under a prefix of this length."""
         return 1
+
+    def _next(self, key: Array, state: State, depth: Array) -> Array:
+        """One sample of the next token, unchecked."""
+        if type(self).token is Oracle.token:
+            raise NotImplementedError(
+                f"{type(self).__name__} must define count(key, state, depth, m) for bits, or "
+                "token(key, state, depth, wanted) for tokens"
+            )
+        return self.token(key, state, depth, jnp.asarray(True))
+
+    def _counts(self) -> bool:
+        return self.vocabulary == 2 and type(self).count is not Oracle.count
+
+    def _tally(
+        self,
+        score: Callable[..., Array],
+        key: Array,
+        state: State,
+        depth: Array,
+        m: Array,
+        *given: Array,
+        **plan: Any,
+    ) -> Array:
+        """`tally` of `score(token, *given)` over m samples, each with a key of its own."""
+
+        def draw(i: Array, key: Words, state: State, depth: Array, *given: Array) -> Array:
+            own = pack(derive(key, Stream.DRAW, i, i >> 31 >> 1))
+            token = checks.tokens(self._next(own, state, depth), self.vocabulary)
+            return jnp.where(token < 0, INVALID, score(token, *given).astype(jnp.int32))
+
+        arguments = jax.tree.map(jnp.asarray, (unpack_one(key), state, depth, *given))
+        return tally(draw, arguments, m, Plan(self.n + self.vocabulary, **plan))
 
 
 class BinomialOracle(Oracle):
@@ -91,7 +141,7 @@ class BinomialOracle(Oracle):
 
     def count(self, key: Array, state: State, depth: Array, m: Array) -> Array:
         zero, one = self._mu.edges(state, depth, m > 0)
-        return _binomial(key, m, zero, one)
+        return self.binomial(key, m, zero, one)
 
     def token(self, key: Array, state: State, depth: Array, wanted: ArrayLike = True) -> Array:
         token, log_chance = self._mu.node(state, depth, wanted).draw(key)
@@ -102,14 +152,22 @@ class BinomialOracle(Oracle):
             return super().hits(key, state, depth, token, m)
         token = checks.tokens(token, self.vocabulary)
         miss, hit = self._mu.node(state, depth, m > 0).odds(jnp.maximum(token, 0))
-        return _binomial(key, m, miss, jnp.where(token < 0, jnp.nan, hit))
+        return self.binomial(key, m, miss, jnp.where(token < 0, jnp.nan, hit))
 
+    def splits(self, key: Array, state: State, depth: Array, m: Array) -> multinomial.Split:
+        sums = multinomial.sums(self._mu.node(state, depth, m > 0).weights())
 
-def _binomial(key: Array, m: Array, miss: Array, hit: Array) -> Array:
-    """A node that is not asked about may be invalid."""
-    m = jnp.asarray(m, int)
-    miss = jnp.where(jnp.isnan(hit), hit, miss)
-    return jnp.where(m == 0, 0, count_ones(unpack_one(key), m, miss, hit))
+        def split(node: Array, count: Array) -> Array:
+            own = pack(derive(unpack_one(key), Stream.SPLIT, node))
+            total = jnp.where(count > 0, sums[node], 1)
+            return self.binomial(own, count, sums[2 * node] / total, sums[2 * node + 1] / total)
+
+        return split
+
+    def binomial(self, key: Array, m: Array, miss: Array, hit: Array) -> Array:
+        """The hits in m trials: all the randomness of a count. With m = 0, chances may be NaN."""
+        m = jnp.asarray(m, int)
+        return jnp.where(m == 0, 0, count_ones(unpack_one(key), m, miss, hit))
 
 
 def as_oracle(source: Any) -> Oracle:

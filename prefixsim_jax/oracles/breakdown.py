@@ -1,17 +1,20 @@
 """Breakdown trees (Section 3): intervals and subcubes as prefixes of bit strings."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
-from prefixsim_jax.distributions.tree import MarginalTree, refuse_large
+from prefixsim_jax.distributions.table import refuse_large
+from prefixsim_jax.distributions.tree import MarginalTree
 from prefixsim_jax.oracles.python import PythonOracle
-from prefixsim_jax.oracles.sampled import PrefixOracle
+from prefixsim_jax.oracles.sampled import PrefixOracle, as_partial
 
 
 class SubcubeTree:
@@ -31,10 +34,7 @@ class SubcubeTree:
         self._sizes = np.array([checks.positive_int(size, "a size") for size in sizes], object)
         if not self._sizes.size:
             raise ValueError("sizes must name at least one alphabet")
-        if self._sizes.max() > checks.max_trials():
-            raise ValueError(
-                f"size {self._sizes.max()} is past the limit of 2**31 - 1, or 2**53 with x64"
-            )
+        self._check_precision()
         widths = [max(1, (size - 1).bit_length()) for size in self._sizes]
         self.n = sum(widths)
         self._shape: tuple[int, ...] = (len(widths),)
@@ -45,6 +45,7 @@ class SubcubeTree:
 
     def encode(self, x: ArrayLike) -> Array:
         """The leaves of elements, shape (..., n). Under `jit`, all -1 outside the domain."""
+        self._check_precision()
         array: Any = jnp.asarray(x) if checks.is_traced(x) else np.asarray(x)
         batch = array.shape[: array.ndim - len(self._shape)]
         if batch + self._shape != array.shape:
@@ -74,18 +75,11 @@ class SubcubeTree:
 
     def oracle(self, sample: Callable[[Array, Array, Array], ArrayLike]) -> PrefixOracle:
         """From a traceable `sample(key, low, high)`: one element, given low ≤ x ≤ high."""
-        return PrefixOracle(
-            lambda key, *node: self.encode(jnp.asarray(sample(key, *self.condition(*node)))), self.n
-        )
+        return PrefixOracle(jax.tree_util.Partial(self._leaf, as_partial(sample)), self.n)
 
     def python_oracle(self, sample: Callable[[Any, Any, int], ArrayLike]) -> PythonOracle:
         """From any Python `sample(low, high, count)`: `count` elements, given low ≤ x ≤ high."""
-
-        def under(prefix: tuple[int, ...], count: int) -> Array:
-            low, high = self.condition(np.pad(prefix, (0, self.n - len(prefix))), len(prefix))
-            return self.encode(sample(low.tolist(), high.tolist(), count))
-
-        return PythonOracle(under, self.n)
+        return PythonOracle(partial(self._leaves, sample), self.n)
 
     def distribution(self, masses: ArrayLike) -> MarginalTree:
         """The distribution tree (Observation 3.5) of a table with one axis for each symbol."""
@@ -96,7 +90,23 @@ class SubcubeTree:
         padding = [(0, 2**width - size) for width, size in zip(self._widths, sizes, strict=True)]
         return MarginalTree.from_masses(jnp.pad(table, padding).ravel())
 
+    # Methods and not closures, so that the oracles can be pickled.
+    def _leaf(self, sample: Callable[..., ArrayLike], key: Array, *node: Array) -> Array:
+        return self.encode(jnp.asarray(sample(key, *self.condition(*node))))
+
+    def _leaves(self, sample: Callable[..., ArrayLike], prefix: Sequence[int], count: int) -> Array:
+        low, high = self.condition(np.pad(prefix, (0, self.n - len(prefix))), len(prefix))
+        return self.encode(sample(low.tolist(), high.tolist(), count))
+
+    def _check_precision(self) -> None:
+        """Again at each use, since a tree may be made with x64 and used without it."""
+        if self._sizes.max() > checks.max_trials():
+            raise ValueError(
+                f"size {self._sizes.max()} is past the limit of 2**31 - 1, or 2**53 with x64"
+            )
+
     def _symbols(self, bits: Array) -> Array:
+        self._check_precision()
         values = bits.astype(int) << jnp.broadcast_to(self._shift, bits.shape)
         # Not segment_sum, which XLA miscompiles under jit(vmap) when the batch size equals n.
         # Running totals may wrap, but their differences are exact.

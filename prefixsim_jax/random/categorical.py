@@ -1,5 +1,6 @@
 """One draw from a finite law: a coin, or a token by races among blocks of tokens."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -9,6 +10,7 @@ from prefixsim_jax.random.keys import Stream, Words, derive
 _BLOCK = 64
 
 
+@jax.jit
 def toss(key: Words, zero: Array, one: Array) -> Array:
     """One bit with these chances."""
     upper, u = half_uniform(derive(key, Stream.COIN))
@@ -22,6 +24,7 @@ def block_sums(weights: Array) -> Array:
     return _blocks(weights).sum(axis=1)
 
 
+@jax.jit
 def pick(key: Words, logits: Array, top: Array) -> Array:
     """A token with chance in proportion to exp(logit), where `top` is the largest logit.
 

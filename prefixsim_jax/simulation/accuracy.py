@@ -7,8 +7,13 @@ from typing import Any
 from prefixsim_jax import checks
 
 
-def samples_per_edge(n: int, delta: float | None, m: Any) -> Any:
-    """m = ⌈n/delta⌉ (Algorithm 1), or `m` itself, unchecked."""
+def samples_per_edge(n: int, delta: float | None, m: Any, vocabulary: int = 2) -> Any:
+    """m = ⌈n·(vocabulary − 1)/delta⌉, or `m` itself, unchecked. For bits, that is Algorithm 1's.
+
+    A node's m samples go down a binary tree with vocabulary − 1 splits. By Lemma 5.2, a split that
+    c of them reach has expected KL at most 1/c bits, and the chain rule gives it the weight c/m.
+    So a node adds at most (vocabulary − 1)/m bits, and n levels at most delta.
+    """
     if (delta is None) == (m is None):
         raise TypeError("give exactly one of delta and m")
     if delta is not None:
@@ -17,5 +22,5 @@ def samples_per_edge(n: int, delta: float | None, m: Any) -> Any:
         if not 0 < delta < math.inf:
             raise ValueError(f"delta must be positive and finite, got {delta}")
         # Read as the decimal that was typed: the float 0.3 is below 3/10, and would give 11 for 3.
-        m = math.ceil(n / Fraction(str(delta)))
+        m = math.ceil(n * (vocabulary - 1) / Fraction(str(delta)))
     return m

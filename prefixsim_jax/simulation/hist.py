@@ -6,33 +6,60 @@ import os
 import secrets
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
-FORMAT, VERSION = "prefixsim-simulation", 1
+FORMAT = "prefixsim-simulation"
+# Bits are still written as version 1, so that every release reads them.
+BITS, TOKENS = 1, 2
 MAX_BYTES = 2**30
+
+Counts = dict[int, int]
 
 
 @dataclass(slots=True)
 class Node:
-    """The count at one prefix. `drawn` is below m only after an interruption."""
+    """The tokens seen after one prefix. `drawn` is below m only after an interruption."""
 
-    ones: int = 0
+    counts: Counts = field(default_factory=dict)
     drawn: int = 0
     children: dict[int, "Node"] = field(default_factory=dict)
 
-    def child(self, bit: int) -> "Node":
-        if bit not in self.children:
-            self.children[bit] = Node()
-        return self.children[bit]
+    def add(self, seen: Counts) -> None:
+        counts = self.counts.copy()
+        for token, times in seen.items():
+            counts[int(token)] = counts.get(token, 0) + int(times)
+        # In one statement, so that an interrupt leaves the two in step.
+        self.counts, self.drawn = counts, sum(counts.values())
+
+    def child(self, token: int) -> "Node":
+        if token not in self.children:
+            self.children[token] = Node()
+        return self.children[token]
 
 
-def save(path: Path, n: int, m: int, root: Node) -> None:
-    nodes, rows = [root], [[-1, 0, root.ones, root.drawn]]
+class Saved(NamedTuple):
+    n: int
+    vocabulary: int
+    m: int
+    root: Node
+
+
+def save(path: Path, saved: Saved) -> None:
+    version = BITS if saved.vocabulary == 2 else TOKENS
+
+    def row(parent: int, token: int, node: Node) -> list[Any]:
+        seen = node.counts.get(1, 0) if version == BITS else sorted(node.counts.items())
+        return [parent, int(token), seen, node.drawn]
+
+    nodes, rows = [saved.root], [row(-1, 0, saved.root)]
     for parent, node in enumerate(nodes):
-        for bit, below in sorted(node.children.items()):
+        for token, below in sorted(node.children.items()):
             nodes.append(below)
-            rows.append([parent, int(bit), below.ones, below.drawn])
-    document = {"format": FORMAT, "version": VERSION, "n": n, "m": m, "nodes": rows}
-    text = _compact({**document, "sha256": _digest(n, m, rows)})
+            rows.append(row(parent, token, below))
+    content = {"n": saved.n, "vocabulary": saved.vocabulary, "m": saved.m, "nodes": rows}
+    content = {name: content[name] for name in _fields(version)}
+    document = {"format": FORMAT, "version": version, **content}
+    text = _compact({**document, "sha256": _digest(*content.values())})
     if len(text) > MAX_BYTES:
         raise ValueError(f"the table needs {len(text):,} bytes; the limit is {MAX_BYTES:,}")
     draft = path.resolve().with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -47,8 +74,8 @@ def save(path: Path, n: int, m: int, root: Node) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: Path) -> tuple[int, int, Node, int]:
-    """n, m, the root, and the samples that the table holds."""
+def load(path: Path) -> tuple[Saved, int]:
+    """The table, and the samples that it holds."""
     if path.stat().st_size > MAX_BYTES + 1:
         raise ValueError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
     try:
@@ -57,22 +84,45 @@ def load(path: Path) -> tuple[int, int, Node, int]:
         raise ValueError(f"{path} is damaged or is no saved simulation: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is no saved simulation")
-    if document.get("version") != VERSION:
+    version = document.get("version")
+    if version not in (BITS, TOKENS):
         raise ValueError(
-            f"{path} has format version {document.get('version')!r}, and this release reads "
-            f"version {VERSION}: upgrade prefixsim-jax"
+            f"{path} has format version {version!r:.40}, and this release reads versions {BITS} "
+            f"and {TOKENS}: upgrade prefixsim-jax"
         )
-    n, m, rows = (document.get(name) for name in ("n", "m", "nodes"))
-    if document.get("sha256") != _digest(n, m, rows):
-        raise ValueError(f"{path} is damaged: its checksum does not match")
+    content: dict[str, Any] = {"vocabulary": 2} | {
+        name: document.get(name) for name in _fields(version)
+    }
+    if document.get("sha256") != _digest(*map(content.get, _fields(version))):
+        raise ValueError(f"{path} is damaged: its checksum is not that of format version {version}")
+    n, vocabulary, m, rows = (content[name] for name in _fields(TOKENS))
     nodes: list[Node] = []
-    for parent, bit, ones, drawn in document["nodes"]:
-        if not (0 <= ones <= drawn <= document["m"] and bit in (0, 1) and parent < len(nodes)):
-            raise ValueError(f"{path} is damaged: node {len(nodes)} is impossible")
-        nodes.append(Node(ones, drawn))
-        if parent >= 0:
-            nodes[parent].children[bit] = nodes[-1]
-    return document["n"], document["m"], nodes[0], sum(node.drawn for node in nodes)
+    try:
+        for row in rows:
+            nodes.append(_node(row, version, vocabulary, m, nodes))
+        return Saved(n, vocabulary, m, nodes[0]), sum(node.drawn for node in nodes)
+    except (ValueError, TypeError, IndexError):
+        raise ValueError(f"{path} is damaged: node {len(nodes)} is impossible") from None
+
+
+def _node(row: Any, version: int, vocabulary: int, m: int, nodes: list[Node]) -> Node:
+    """One row, hung below its parent among `nodes`."""
+    parent, token, seen, drawn = row
+    counts = {0: drawn - seen, 1: seen} if version == BITS else dict(seen)
+    whole = all(type(x) is int and x >= 0 for x in (token, drawn, *counts, *counts.values()))
+    placed = 0 <= parent < len(nodes) and token not in nodes[parent].children
+    if not (whole and max([token, *counts]) < vocabulary and sum(counts.values()) == drawn <= m):
+        raise ValueError
+    node = Node({token: times for token, times in counts.items() if times}, drawn)
+    if placed:
+        nodes[parent].children[token] = node
+    elif nodes or parent != -1:
+        raise ValueError
+    return node
+
+
+def _fields(version: int) -> tuple[str, ...]:
+    return ("n", "m", "nodes") if version == BITS else ("n", "vocabulary", "m", "nodes")
 
 
 def _digest(*content: object) -> str:
