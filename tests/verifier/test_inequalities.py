@@ -96,8 +96,8 @@ def test_a_wrong_place_of_equality_does_not_set_the_margin():
     assert prove(x**2, ">=", 0, over={x: (1, 2)}, tight={x: 0}).margin.value == 1
 
 
-def test_an_unnamed_equality_is_undecided():
-    found = prove(exp(x - pi), ">=", 1 + x - pi, over={x: (0, 4)}, max_cells=300)
+def test_subdivision_alone_stops_at_an_unnamed_equality():
+    found = prove(exp(x - pi), ">=", 1 + x - pi, over={x: (0, 4)}, max_cells=300, max_work=1)
     assert found.verdict == "undecided"
     assert "near x = 3.14" in found.summary
 
@@ -157,7 +157,7 @@ def test_bad_input_names_its_cause(left, relation, options, message):
         (xlogx(x / 2), x / 2 * (log(x) - log(2)), {x: (0, 1)}, "proved"),
         (Phi(x) + Phi(-x), 1, {}, "proved"),
         (log(x**2), 2 * log(-x), {x: (-2, -1)}, "proved"),
-        (sqrt(x**2), x, {}, "undecided"),
+        (sqrt(x**2), x, {}, "refuted"),
         (log(1 + n), n, {}, "refuted"),
         (log(x * y), log(x) + log(y), {x: (-1, 1), y: (-1, 1)}, "undecided"),
     ],

@@ -79,7 +79,7 @@ def show(formula: Expr) -> str:
 
 def allows(x: Symbol, value: Expr) -> bool:
     """Whether the value certainly has all that was declared of x, such as being positive."""
-    return sympy.check_assumptions(value, x) is True
+    return all(getattr(value, f"is_{fact}") is held for fact, held in x.assumptions0.items())
 
 
 class _Printer(StrPrinter):
@@ -136,6 +136,26 @@ class log1p_ratio(Function):
 
     def _eval_rewrite_as_log(self, x: Expr, **hints: Any) -> Expr:
         return log(1 + x) / x
+
+
+U = Symbol("u")
+
+# Functions that are read through their definitions, in terms of U.
+DEFINITIONS: dict[type, Expr] = {
+    sympy.cosh: (exp(U) + exp(-U)) / 2,
+    sympy.sinh: (exp(U) - exp(-U)) / 2,
+    sympy.tanh: 1 - 2 / (exp(2 * U) + 1),
+    sympy.coth: 1 + 2 / (exp(2 * U) - 1),
+    sympy.sech: 2 / (exp(U) + exp(-U)),
+    sympy.csch: 2 / (exp(U) - exp(-U)),
+    sympy.atanh: (log(1 + U) - log(1 - U)) / 2,
+    sympy.asinh: log(U + sqrt(U**2 + 1)),
+    sympy.acosh: log(U + sqrt(U**2 - 1)),
+    sympy.erf: 2 * Phi(sqrt(2) * U) - 1,
+    sympy.erfc: 2 * Phi(-sqrt(2) * U),
+    sympy.re: U,  # SymPy writes Abs(exp(x)) as exp(re(x)).
+    sympy.im: S.Zero,
+}
 
 
 def kl(p: Any, q: Any, unit: Unit = "bits") -> Expr:

@@ -19,7 +19,7 @@ from verify.evidence.domain import NOWHERE, Domain
 from verify.evidence.formulas import Ranges, exact, ranges, show
 from verify.evidence.intervals import PRECISION, Undefined, evaluate
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.evidence.subdivision import subdivide
+from verify.evidence.subdivision import describe, subdivide
 from verify.evidence.symbolic import vanishes
 from verify.evidence.taylor import SlopeBounds, expansions
 
@@ -27,6 +27,7 @@ Relation = Literal["<", "<=", ">", ">="]
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 _LAST_PRECISION = 2**15
+_WORK_PER_CELL = 200
 
 
 def prove(
@@ -38,6 +39,7 @@ def prove(
     tight: Mapping[Symbol, Any] | None = None,
     what: str = "",
     max_cells: int = 20_000,
+    max_work: int | None = None,
 ) -> Evidence:
     """Prove an inequality wherever its sides are defined, refute it at a point, or say neither.
 
@@ -80,6 +82,13 @@ def prove(
             near_equality = expansions(slack, places, spans)
     except Undefined:
         return vacuous
+
+    def rescue() -> Evidence:
+        from verify.evidence.prover.calculus import by_calculus
+
+        work = _WORK_PER_CELL * max_cells if max_work is None else max_work
+        return by_calculus(f"{what} for {describe(spans)}", slack, spans, strict, domain, work)
+
     found = subdivide(
         what,
         bounds,
@@ -88,6 +97,8 @@ def prove(
         settled=lambda *box: any(each.settles(box, strict) for each in near_equality),
         defined=domain.__contains__,
         max_cells=max_cells,
+        rescue=rescue,
+        patient=bool(near_equality),
     )
     if found.verdict is Verdict.PROVED and not domain.is_inhabited():
         return vacuous

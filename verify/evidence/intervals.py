@@ -12,7 +12,7 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr, Symbol
 
-from verify.evidence.formulas import Phi, log1p_ratio, xlogx
+from verify.evidence.formulas import DEFINITIONS, Phi, U, log1p_ratio, xlogx
 from verify.evidence.tails import normal_cdf
 
 PRECISION = 192
@@ -59,10 +59,10 @@ def _reciprocal(x: Interval) -> Interval:
     return Interval.between(low, INFINITY if x.low.is_zero() else 1 / x.low)
 
 
-def _power(x: Interval, *, p: int, q: int) -> Interval:
+def power(x: Interval, *, p: int, q: int) -> Interval:
     """x to the power p/q."""
     if p < 0:
-        return _reciprocal(_power(x, p=-p, q=q))
+        return _reciprocal(power(x, p=-p, q=q))
     if q > 1 and x.low < 0:
         raise Undefined
 
@@ -119,12 +119,37 @@ def _log1p_ratio(x: Interval) -> Interval:
     return Interval.between(low, high)
 
 
+def _erfc(x: Interval) -> Interval:
+    high, low = (e.erfc() if e.is_finite() else arb(2 * (e < 0)) for e in x)
+    low, high = Interval.between(low, high)
+    return Interval(max(low, ZERO), high)
+
+
+def _erfcx(x: Interval) -> Interval:
+    high, low = ((e * e).exp() * e.erfc() if e.is_finite() else max(-e, ZERO) for e in x)
+    return Interval.between(low, high)
+
+
+def _atan(x: Interval) -> Interval:
+    return Interval.between(*(e.atan() if e.is_finite() else e.sgn() * arb.pi() / 2 for e in x))
+
+
+def _extreme(pick: Callable[..., arb], *options: Interval) -> Interval:
+    return Interval(pick(x.low for x in options), pick(x.high for x in options))
+
+
+FUNCTIONS = {"log": _log, "exp": _exp, "erfc": _erfc, "erfcx": _erfcx, "atan": _atan}
+
 _OPERATIONS: dict[type, Callable[..., Interval]] = {
     sympy.Add: lambda *terms: reduce(add, terms),
     sympy.Mul: lambda *factors: reduce(multiply, factors),
     sympy.Pow: _real_power,
     sympy.exp: _exp,
     sympy.log: _log,
+    sympy.atan: _atan,
+    sympy.Abs: lambda x: Interval(max(x.low, -x.high, ZERO), max(-x.low, x.high)),
+    sympy.Min: partial(_extreme, min),
+    sympy.Max: partial(_extreme, max),
     Phi: _normal_cdf,
     xlogx: _xlogx,
     log1p_ratio: _log1p_ratio,
@@ -188,11 +213,18 @@ def _operation(node: Expr) -> tuple[Callable[..., Interval], Sequence[Expr]]:
         value = arb(fmpq(node.p, node.q)) if node.is_Rational else named[node]()
         return partial(Interval.between, value, value), ()
     if node.is_Pow and node.exp.is_Rational:
-        return partial(_power, p=node.exp.p, q=node.exp.q), (node.base,)
+        return partial(power, p=node.exp.p, q=node.exp.q), (node.base,)
     if node.func is sympy.log and node.is_number and node.args[0].as_coeff_Add()[0] == 1:
         return _log1p, (node.args[0] - 1,)  # Adding the 1 would drown a tiny constant.
+    if node is sympy.GoldenRatio:
+        return _operation((1 + sympy.sqrt(5)) / 2)
+    if node.func in DEFINITIONS:
+        return partial(Enclosure(DEFINITIONS[node.func], [U]), continuous=True), node.args
     if node.func not in _OPERATIONS:
-        raise ValueError(f"cannot enclose {node}: use arithmetic, powers, roots, exp and log")
+        raise ValueError(
+            f"cannot enclose {node}: use arithmetic, powers, roots, exp, log, Abs, Min, Max, atan, "
+            "erf, erfc and the hyperbolic functions"
+        )
     return _OPERATIONS[node.func], node.args
 
 

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy
@@ -19,6 +20,7 @@ from verify.evidence.record import Evidence, Margin, Verdict
 METHOD = "subdivision in ball arithmetic"
 _FAR = 10**30  # Stands in for an infinite end when reporting a margin, never in a proof.
 _MARGIN_CUTS = 40
+_GLANCE, _PATIENCE = 24, 600  # Cells before a rescue.
 
 
 class _Mark(NamedTuple):
@@ -46,6 +48,8 @@ def subdivide(
     settled: Callable[..., bool] = lambda *box: False,
     defined: Callable[[Point], bool] = lambda point: True,
     max_cells: int = 20_000,
+    rescue: Callable[[], Evidence] | None = None,
+    patient: bool = False,
 ) -> Evidence:
     """Whether a function is at least 0 (above 0 if strict) on a box.
 
@@ -57,6 +61,8 @@ def subdivide(
         settled: takes the same intervals; True where the inequality is known by other means.
         defined: whether a point may serve as a counterexample.
         max_cells: the verdict is `undecided` after so many.
+        rescue: another way to decide, tried once if the cells go on and on. That is soon if the
+            function seems to touch 0 or a pole, unless `patient`.
     """
     if max_cells < 1:
         raise ValueError(f"max_cells must be at least 1, got {max_cells}")
@@ -64,7 +70,13 @@ def subdivide(
         search = _Search(slack, ranges(over), strict, defined)
         what = f"{what} for {describe(over)}"
         waiting, done = deque([search.whole]), []
-        for _ in range(max_cells):
+        other = None
+        for count in range(max_cells):
+            hopeless = search.touches and not patient and count >= _GLANCE
+            if rescue and not other and (hopeless or count >= _PATIENCE):
+                other = rescue()
+                if other.verdict is not Verdict.UNDECIDED:
+                    return _with_least(other, search.margin)
             cell = waiting.popleft()
             if failed := search.probe(cell):
                 margin, point = failed
@@ -82,11 +94,20 @@ def subdivide(
                 search.sharpen_margin(done)
                 summary = f"{what}: {len(done):,} cell{'s' * (len(done) > 1)}"
                 return Evidence(Verdict.PROVED, METHOD, summary, search.margin)
+        if rescue and not other and (other := rescue()).verdict is not Verdict.UNDECIDED:
+            return _with_least(other, search.margin)
         near = ", ".join(
             f"{x} = {float(a.value):.6g}" for x, (a, _) in zip(over, cell.sides, strict=True)
         )
         summary = f"{what}: neither a proof nor a counterexample near {near}"
+        summary += f". {other.summary}" if other else ""
         return Evidence(Verdict.UNDECIDED, METHOD, summary, search.margin)
+
+
+def _with_least(evidence: Evidence, margin: Margin | None) -> Evidence:
+    if margin and (evidence.margin is None or margin.value <= evidence.margin.value):
+        return evidence if evidence.counterexample else replace(evidence, margin=margin)
+    return evidence
 
 
 def describe(over: Ranges) -> str:
@@ -112,6 +133,7 @@ class _Search:
         self._defined = defined
         self._tried: set[tuple[Expr, ...]] = set()
         self.margin: Margin | None = None
+        self.touches = False
         self.whole = _Cell(
             tuple(
                 (_mark(x, s.start, not s.left_open), _mark(x, s.end, not s.right_open))
@@ -132,6 +154,7 @@ class _Search:
                 continue
             self._tried.add(key)
             found = self.bounds([_finite(mark) for mark in corner])
+            self.touches |= found is None or not found.low > 1e-20
             if found is None or not found.high.is_finite():
                 continue
             fails = found.high <= 0 if self._strict else found.high < 0

@@ -12,6 +12,7 @@ from verify.evidence.intervals import Enclosure, Interval, Undefined, add, multi
 from verify.evidence.symbolic import identity
 
 _MAX_ORDER = 8
+_KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.re, sympy.im)
 
 
 class SlopeBounds:
@@ -23,6 +24,8 @@ class SlopeBounds:
 
     @cached_property
     def _gradient(self) -> list[Enclosure]:
+        if self._formula.has(*_KINKED):
+            raise Undefined
         return [Enclosure(self._formula.diff(x), self._variables) for x in self._variables]
 
     def __call__(self, *box: Interval, continuous: bool = False) -> Interval:
@@ -86,6 +89,8 @@ def expansions(
     """An expansion for each nonempty set of the places, where the slack does vanish there."""
     # An expansion follows the slack all the way to a place, which may lie outside the range. What
     # was declared of a symbol, or follows from its range, need not hold there.
+    if not places or slack.has(*_KINKED):
+        return []
     plain = {x: sympy.Dummy(x.name) for x in spans}
     named = {dummy: x for x, dummy in plain.items()}
     found = _expansions(

@@ -1,0 +1,1 @@
+"""Exact formulas: their arithmetic, derivatives, limits and values. Nothing here searches."""

@@ -1,0 +1,97 @@
+"""Looking for a counterexample close to the points at which a proof failed or is tight."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+
+import sympy
+from flint import arb
+from sympy import Expr, Symbol
+
+from verify.evidence.domain import Domain
+from verify.evidence.formulas import allows, show
+from verify.evidence.intervals import Enclosure, Interval, Undefined, enclose
+from verify.evidence.record import Margin
+
+_NUDGES = (0, *(s * 10.0**-k for k in (1, 2, 4, 6, 7, 9, 13, 15, 26) for s in (1, -1)))
+_MAX_POINTS = 600
+
+
+class Hunt:
+    """Only a point with exact coordinates, checked on the formulas as given, is ever returned."""
+
+    def __init__(
+        self, slack: Expr, spans: Mapping[Symbol, sympy.Interval], strict: bool, domain: Domain
+    ) -> None:
+        self._spans, self._strict, self._domain = spans, strict, domain
+        self._slack = Enclosure(slack, list(spans))
+        self._ends = [(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
+        self._tried: set[str] = set()
+
+    def around(self, suspects: Iterable[list[arb | None]]) -> tuple[Margin, dict[str, str]] | None:
+        """A counterexample near a suspect, whose coordinates may be missing."""
+        points = (point for suspect in suspects for point in self._near(suspect))
+        for point in itertools.islice(points, _MAX_POINTS):
+            bounds = self._at(point)
+            if bounds and self._fails(bounds) and (found := self._confirmed(point)):
+                return found
+        return None
+
+    def equality(self, suspects: Iterable[list[arb | None]]) -> Margin | None:
+        """A margin of 0, if the sides seem to meet at one of the suspects."""
+        for point in itertools.islice((p for s in suspects for p in self._filled(s)), 30):
+            if (bounds := self._at(point)) and all(abs(end) < 1e-40 for end in bounds):
+                at = (f"{x} = {float(v):.6g}" for x, v in zip(self._spans, point, strict=True))
+                return Margin(0.0, ", ".join(at))
+        return None
+
+    def _filled(self, suspect: list[arb | None]) -> Iterator[tuple[arb, ...]]:
+        given = [value for value in suspect if value is not None]
+        options = [
+            [value] if value is not None else [*given[:1], _inside(*ends)]
+            for value, ends in zip(suspect, self._ends, strict=True)
+        ]
+        return itertools.product(*options)
+
+    def _near(self, suspect: list[arb | None]) -> Iterator[tuple[arb, ...]]:
+        for point in self._filled(suspect):
+            if (key := str([value.str(30, radius=False) for value in point])) not in self._tried:
+                self._tried.add(key)
+                for nudge, axis in itertools.product(_NUDGES, range(len(point))):
+                    yield (*point[:axis], (point[axis] + nudge).mid(), *point[axis + 1 :])
+
+    def _at(self, point: tuple[arb, ...]) -> Interval | None:
+        if all(a <= v <= b and v.is_finite() for v, (a, b) in zip(point, self._ends, strict=True)):
+            with suppress(Undefined):
+                return self._slack(*(Interval.between(v, v) for v in point), continuous=True)
+        return None
+
+    def _fails(self, bounds: Interval) -> bool:
+        return bool(bounds.high <= 0 if self._strict else bounds.high < 0)
+
+    def _confirmed(self, near: tuple[arb, ...]) -> tuple[Margin, dict[str, str]] | None:
+        """The point with the fewest digits that is a counterexample."""
+        if not all(v.is_zero() or 1e-300 < abs(v) < 1e300 for v in near):
+            return None
+        for digits in (*range(1, 17), 20, 30, 45):
+            values = [sympy.Rational(v.str(digits, radius=False, more=True)) for v in near]
+            point = dict(zip(self._spans, values, strict=True))
+            with suppress(Undefined):
+                bounds = self._slack(*map(enclose, values))
+                if self._fails(bounds) and self._is_covered(point):
+                    shown = {str(x): show(value) for x, value in point.items()}
+                    at = ", ".join(f"{x} = {value}" for x, value in shown.items())
+                    return Margin(float(bounds.high), at), shown
+        return None
+
+    def _is_covered(self, point: dict[Symbol, Expr]) -> bool:
+        inside = (
+            self._spans[x].contains(v) is sympy.true and allows(x, v) for x, v in point.items()
+        )
+        return all(inside) and point in self._domain
+
+
+def _inside(low: arb, high: arb) -> arb:
+    if low.is_finite() and high.is_finite():
+        return (low + (high - low) * 0.375).mid()
+    return (low + 1 if low.is_finite() else high - 1 if high.is_finite() else arb(1)).mid()

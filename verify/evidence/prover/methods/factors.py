@@ -1,0 +1,43 @@
+"""The sign of a product follows from the signs of its factors. This clears denominators."""
+
+from contextlib import suppress
+from itertools import islice
+
+from verify.evidence.prover.algebra.forms import Form
+from verify.evidence.prover.algebra.text import raised
+from verify.evidence.prover.cuts import across, cuts
+from verify.evidence.prover.goals import Exhausted, Goal, Proofs
+from verify.evidence.prover.work import Stuck
+
+
+def factors(goal: Goal) -> Proofs:
+    if [power for _, power in goal.form.factors[1]] == [1]:
+        return
+    with suppress(Stuck):
+        yield from _by_signs(goal)
+    raise Exhausted("a factor is out of reach")
+
+
+def _by_signs(goal: Goal) -> Proofs:
+    content, found = goal.form.factors
+    signed = [(f, k, goal.guess(f)) for f, k in found if k % 2 or goal.strict]
+    if not (changing := [f for f, _, side in signed if not side]):
+        oriented = {f: side for f, _, side in signed}
+        for _, k, side in signed:
+            content *= side ** abs(k)
+        if content > 0:
+            parts = [goal.need(f * side, cost=0) for f, _, side in signed]
+            shown = [(f * oriented.get(f, 1), k) for f, k in found]
+            routine = all(part.routine for part in parts) and len(goal.form.top) <= 2
+            yield goal.because(lambda: f"it is {_text(content, shown)}", *parts, routine=routine)
+        return
+    for factor in changing[:2]:
+        for where in islice(cuts(goal, factor), 2):
+            with suppress(Stuck):
+                yield across(goal, where)
+
+
+def _text(content: object, found: list[tuple[Form, int]]) -> str:
+    top = [str(content)] * (content != 1) + [raised(f, k) for f, k in found if k > 0]
+    bottom = [raised(f, -k) for f, k in found if k < 0]
+    return " / ".join([" * ".join(top) or "1", *bottom])

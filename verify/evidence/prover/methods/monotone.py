@@ -1,0 +1,28 @@
+"""A function that rises from a nonnegative limit at one end stays nonnegative."""
+
+from contextlib import suppress
+
+from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.slopes import Slope
+from verify.evidence.prover.work import Stuck
+
+
+def monotone(goal: Goal, given: Slope) -> Proofs:
+    if not (slope := given.oriented(goal)) or not (side := goal.guess(slope.derivative)):
+        return
+    quotient, positive = slope.quotient(goal)
+    end, derivative = int(side < 0), slope.derivative * side
+    start, strictly = goal.at_end(quotient, slope.x, end, strict=False), False
+    # On a line, an analytic derivative that is positive somewhere is 0 only at isolated points.
+    rising = (p for p in goal.region.samples if p(derivative) > 0 and goal.region.holds(p))
+    if goal.strict and not (goal.line and any(rising)):
+        strictly = True
+        with suppress(Stuck):
+            start, strictly = goal.at_end(quotient, slope.x, end, strict=True), False
+    rises = goal.need(derivative, strict=strictly)
+    way = (
+        "rises, by the sign of its derivative"
+        if side > 0
+        else "falls, by the sign of minus its derivative"
+    )
+    yield goal.because(lambda: f"in {slope.x}, {slope.subject} {way}", positive, start, rises)

@@ -1,0 +1,147 @@
+"""Cutting a range into pieces on which a formula is analytic, and proving each piece.
+
+The pieces are open. A formula is continuous wherever it is defined, so ≥ carries over to their
+boundaries. For > each boundary that belongs to the range is shown separately.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+import sympy
+from sympy import Expr
+
+from verify.evidence.formulas import show
+from verify.evidence.prover.algebra.forms import Form
+from verify.evidence.prover.algebra.functions import OutsideDomain
+from verify.evidence.prover.algebra.text import text
+from verify.evidence.prover.cuts import Cut, cut, cuts
+from verify.evidence.prover.goals import Goal, Proof, Unsigned
+from verify.evidence.prover.reading import Reader, Undetermined
+from verify.evidence.prover.work import Stuck, share
+from verify.evidence.prover.zeros import crossings, short_between
+
+# The ends that belong to the range: a variable, and 0 for its low end or 1 for its high end.
+Closed = frozenset[tuple[str, int]]
+
+_MAX_CUTS = 8
+
+
+class Pieces:
+    """Proves formulas in given symbols. A `goal` here only says where, and how strictly."""
+
+    def __init__(self, symbols: Mapping[Expr, Form]) -> None:
+        self._symbols = symbols
+
+    def prove(self, slack: Expr, goal: Goal, closed: Closed, level: int = 0) -> Proof:
+        try:
+            form = self.read(slack, goal)
+        except Unsigned as error:
+            if level < _MAX_CUTS:
+                for proof in self._by_cases(slack, goal, closed, level + 1, error):
+                    return proof
+            goal.search.obstacle = f"it could not tell where {text(error.form)} changes sign"
+            raise
+        samples = goal.region.around(form.variables).samples
+        wrong = [p.place for p, side in zip(samples, goal.sides(form), strict=True) if side < 0]
+        goal.search.suspects[:0] = wrong[len(wrong) // 2 :: 1 + len(wrong) // 3]
+        return _with_boundary(replace(goal, form=form), closed)
+
+    def read(self, formula: Expr, goal: Goal) -> Form:
+        def weak_sign(form: Form) -> int:
+            with suppress(Stuck):
+                if side := goal.guess(form):
+                    goal.need(form * side, strict=False, cost=0)
+                    return side
+            raise Unsigned(form)
+
+        return Reader(self._symbols, goal.sign, weak_sign)(formula)
+
+    def _by_cases(
+        self, slack: Expr, goal: Goal, closed: Closed, level: int, error: Unsigned
+    ) -> Iterator[Proof]:
+        def across(where: Cut) -> Proof:
+            parts = [
+                self.prove(slack, replace(goal, region=piece), closed | {(where.x, end)}, level)
+                for piece, end in ((where.below, 1), (where.above, 0))
+            ]
+            return Proof(lambda: f"take each side of {where} in turn", goal.region, parts)
+
+        def attempts() -> Iterator[Proof | None]:
+            for factor, _ in error.form.factors[1] if not error.form.is_zero else []:
+                for where in islice(cuts(goal, factor), 2 * bool(factor.variables)):
+                    yield _attempt(across, where)
+            if isinstance(error, Undetermined):
+                yield _attempt(self._by_branches, slack, error.node, goal, closed, level)
+                for x in error.form.variables if len(error.form.variables) == 1 else ():
+                    # Close around a crossing that has no closed form, both branches may do.
+                    for place in crossings(goal, error.form, x)[:1]:
+                        gap = (-1) ** level * (1 + abs(place)) / 10**level
+                        yield _attempt(
+                            lambda x=x, a=place, d=gap: across(
+                                cut(goal, x, short_between(a, a + d))
+                            )
+                        )
+
+        return filter(None, attempts())
+
+    def _by_branches(
+        self, slack: Expr, node: Expr, goal: Goal, closed: Closed, level: int
+    ) -> Proof:
+        """At each point a node equals one of its branches, and a maximum is at least each."""
+        branches = (node.args[0], -node.args[0]) if node.func is sympy.Abs else node.args
+
+        def each(branch: Expr) -> Proof:
+            return self.prove(slack.xreplace({node: branch}), goal, closed, level)
+
+        weight = _weight(slack, node)
+        if weight is not None:
+            with suppress(Stuck):
+                weight = -weight if node.func is sympy.Min else weight
+                helps = self.prove(weight, replace(goal, strict=False), closed, level)
+                for branch in branches:
+                    if proof := _attempt(each, branch):
+                        words = f"it is only harder with {show(branch)} for {show(node)}"
+                        return Proof(words.__str__, goal.region, [helps, proof])
+        parts = [each(branch) for branch in branches]
+        return Proof(lambda: f"take each branch of {show(node)} in turn", goal.region, parts)
+
+
+def _attempt(prove, *arguments: object) -> Proof | None:  # type: ignore[no-untyped-def] # noqa: ANN001
+    try:
+        with share(0.8):
+            return prove(*arguments)
+    except OutsideDomain:
+        raise
+    except Stuck:
+        return None
+
+
+def _weight(formula: Expr, node: Expr) -> Expr | None:
+    """b, if the formula is a + b·node."""
+    if formula == node or not formula.has(node):
+        return sympy.Integer(int(formula == node))
+    inside = [part for part in formula.args if part.has(node)]
+    weights = [_weight(part, node) for part in inside]
+    if None in weights:
+        return None
+    if formula.is_Mul and len(inside) == 1:
+        return sympy.Mul(*weights, *(part for part in formula.args if not part.has(node)))
+    return sympy.Add(*weights) if formula.is_Add else None
+
+
+def _with_boundary(goal: Goal, closed: Closed) -> Proof:
+    goal = replace(goal, region=goal.region.around(goal.form.variables))
+    inside = goal.search.prove(goal.form, goal.region, goal.strict, goal.depth)
+    faces = []
+    for x, end in sorted(closed) if goal.strict else ():
+        if x in goal.region.ends:
+            if x not in goal.region.free:
+                raise Stuck("a boundary is no region of this kind")
+            faces.append(goal.at_end(goal.form, x, end, strict=True))
+            if isinstance(value := goal.limit(goal.form, x, end), Form):
+                faces.append(_with_boundary(replace(goal, form=value), closed))
+    if not faces:
+        return inside
+    return Proof(lambda: "take the inside and the boundary in turn", goal.region, [inside, *faces])
