@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from prefixsim_jax import meshes
+
 # Up to here, a token id is exact in float32.
 MAX_VOCABULARY = 2**24
 
@@ -52,7 +54,7 @@ def within(values: Any, low: float, high: float, name: str) -> Array:
 
 def probabilities(values: Any, name: str) -> Array:
     """Parameters of one distribution: a single bad traced entry turns all of them to NaN."""
-    array = within(values, 0, 1, name)
+    array = meshes.replicated(within(values, 0, 1, name))
     return jnp.where(jnp.isnan(array).any(), jnp.nan, array) if is_traced(values) else array
 
 

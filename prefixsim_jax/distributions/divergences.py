@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from prefixsim_jax import checks, loops
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
@@ -82,6 +82,7 @@ def _pair(mu: Distribution, tau: Distribution) -> tuple[Distribution, Distributi
 
 
 @jax.jit
+@partial(meshes.automatic, layout=meshes.like)
 def _edge_kl(p0: Array, p1: Array, q0: Array, q1: Array) -> Array:
     gap = jnp.where(p1 < 0.5, p1 - q1, q0 - p0)
     return _deviance(p1, q1, gap) + _deviance(p0, q0, -gap)
@@ -103,6 +104,7 @@ def _expectation(weights: Array, values: Array) -> Array:
 
 
 @jax.jit
+@meshes.automatic
 def _tree_kl(mu: Table, tau: Table) -> Array:
     """The chain rule of Lemma 5.1."""
     # A likely token's gap is known best from the others' gaps.
@@ -127,6 +129,7 @@ def _transitions(mu: Product | MarkovChain) -> Array:
 
 
 @jax.jit
+@meshes.automatic
 def _chain_kl(p: Array, q: Array) -> Array:
     def step(
         carry: tuple[Array, Array], row: Array

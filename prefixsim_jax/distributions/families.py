@@ -1,10 +1,13 @@
 """Distributions with a short description, usable at any n."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from prefixsim_jax import checks, loops
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.distributions.autoregressive import Autoregressive as Autoregressive
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.random.keys import Stream, Words, child, derive, unpack_one
@@ -35,7 +38,7 @@ class MarkovChain(Distribution):
     def __init__(self, first: ArrayLike, transitions: ArrayLike, n: int | None = None) -> None:
         head, rest = (
             checks.within(first, 0, 1, "first"),
-            checks.within(transitions, 0, 1, "transitions"),
+            checks.probabilities(transitions, "transitions"),
         )
         if head.shape:
             raise ValueError(f"first must be one chance, that of a 1, got shape {head.shape}")
@@ -86,15 +89,20 @@ class RandomSigns(Distribution):
 
     def signs(self, x: ArrayLike) -> Array:
         """s_w for each proper prefix w of each string in `x`, of shape (..., n); 0 for a bad x."""
+        return _signs(self, checks.strings(x, self.n))
 
-        def step(state: Words, edge: tuple[Array, Array]) -> tuple[Words, Array]:
-            return self.advance(state, *edge), jnp.where(_is_plus(state), 1, -1)
 
-        def along(x: Array) -> Array:
-            signs = loops.scan(step, self.start(), (jnp.arange(self.n), x))[1]
-            return jnp.where(((x == 0) | (x == 1)).all(), signs, 0)
+@jax.jit
+@partial(meshes.automatic, layout=lambda mu, x: meshes.along(x))
+def _signs(mu: RandomSigns, x: Array) -> Array:
+    def step(state: Words, edge: tuple[Array, Array]) -> tuple[Words, Array]:
+        return mu.advance(state, *edge), jnp.where(_is_plus(state), 1, -1)
 
-        return jnp.vectorize(along, signature="(n)->(n)")(checks.strings(x, self.n))
+    def along(x: Array) -> Array:
+        signs = loops.scan(step, mu.start(), (jnp.arange(mu.n), x))[1]
+        return jnp.where(((x == 0) | (x == 1)).all(), signs, 0)
+
+    return jnp.vectorize(along, signature="(n)->(n)")(x)
 
 
 def _is_plus(node: Words) -> Array:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from prefixsim_jax import loops
+from prefixsim_jax import loops, meshes
 from prefixsim_jax.chunking import lanes_for
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.nodes import log_of
@@ -44,6 +44,7 @@ def masses(mu: Distribution) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
+@meshes.automatic
 def along_paths(combine: jnp.ufunc, edges: Array) -> Array:
     """For each string, the sum or product of the values on its edges."""
     nodes, vocabulary = edges.shape
@@ -81,6 +82,7 @@ def refuse_large(n: int, vocabulary: int = 2) -> None:
 
 
 @jax.jit
+@meshes.automatic
 def _tabulate(mu: Distribution) -> Table:
     # Blocks of one width compile once; a level that is narrower leaves lanes idle.
     vocabulary = mu.vocabulary

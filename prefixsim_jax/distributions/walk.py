@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from prefixsim_jax import checks, loops
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.chunking import lanes_for, map_chunks
 from prefixsim_jax.distributions.nodes import Node
 from prefixsim_jax.random.keys import Stream, Words, derive, neighbour, pack
@@ -30,7 +30,12 @@ class Paths(NamedTuple):
     nodes: Array
 
 
+def _like_strings(mu: "Distribution", x: Array, *_: Any) -> Paths:
+    return Paths(meshes.along(x), meshes.along(x, x.ndim - 1), meshes.along(x, x.ndim - 1))
+
+
 @partial(jax.jit, static_argnums=2)
+@partial(meshes.automatic, layout=_like_strings)
 def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
     def one(wanted: Array, x: Array) -> tuple[Array, Array]:
         given = checks.tokens(x, mu.vocabulary).astype(_storage(mu))
@@ -45,6 +50,7 @@ def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
 
 
 @partial(jax.jit, static_argnums=(2, 3))
+@meshes.automatic
 def draw(
     mu: "Distribution", key: Words, shape: tuple[int, ...], batch_size: int | None = None
 ) -> Paths:
@@ -59,6 +65,7 @@ def draw(
 
 
 @jax.jit
+@meshes.automatic
 def complete(mu: "Distribution", key: Words, prefix: Array, length: Array) -> Paths:
     """Draw what follows `prefix[:length]`. A prefix of mass 0 has no conditional: all -1."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from prefixsim_jax import checks
+from prefixsim_jax import checks, meshes
 from prefixsim_jax.pytree import Pytree
 
 _BITS, _LIMBS = 16, 6
@@ -69,6 +69,7 @@ def _carry(limbs: Array) -> Array:
 
 
 @jax.jit
+@meshes.automatic
 def _total(values: Array) -> Array:
     values = values.ravel().astype(int)
     digits = [(values >> shift) & _MASK for shift in range(0, 8 * values.itemsize, _BITS)]

@@ -1,6 +1,6 @@
 """The binomial kernel: the choice of method, and the scheduling of lanes."""
 
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 
 import jax
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 
-from prefixsim_jax import checks, loops
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.chunking import map_chunks
 from prefixsim_jax.random.inversion import MEAN_LIMIT, invert
 from prefixsim_jax.random.keys import Words, neighbour, unpack_one
@@ -39,6 +39,7 @@ def binomial(key: Array, m: ArrayLike, p: ArrayLike) -> Array:
 
 
 @jax.jit
+@partial(meshes.automatic, layout=lambda key, m, p: meshes.like(m, p))
 def _by_position(key: Words, m: Array, p: Array) -> Array:
     m, p = jnp.broadcast_arrays(m, p)
     index = jnp.arange(p.size, dtype=jnp.uint32).reshape(p.shape)

@@ -1,4 +1,8 @@
-"""The library inside a caller's `jax.shard_map`."""
+"""The library inside a caller's `jax.shard_map`, and on sharded inputs."""
+
+import subprocess
+import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +51,20 @@ USES = {
     "sampled": lambda key: ps.simulate(
         key, ps.PrefixOracle(chain().sample_under, 3), m=50
     ).log_prob(X),
+    "tokens": lambda key: (
+        ps.simulate(
+            key,
+            ps.TokenModel(lambda p, s, t, i: (s + t, p * s), jax.random.normal(key, (3,)), 0, 3, 3),
+            m=9,
+        )
+        .sample(key)
+        .sum()
+    ),
+    "closure": lambda key: jax.vmap(
+        lambda p: ps.simulate(
+            key, ps.MarginalOracle(lambda key, *_: jax.random.bernoulli(key, p), 3), m=9
+        ).log_prob(X)
+    )(jnp.array([0.2, 0.7])).sum(),
     "mass": lambda key: ps.estimate_log_mass(key, ps.BinomialOracle(chain()), X, 0.3, 0.1).value,
     "multilevel": lambda key: (
         ps.estimate_tv(jax.random.key(1), ps.BinomialOracle(coins(key)), chain(), 0.3, 0.1).value
@@ -61,3 +79,10 @@ USES = {
 def test_loops_keep_their_types(name):
     sharded, placed, _ = on_each_shard(USES[name])
     assert sharded.eval_shape(placed).shape == (2,)
+
+
+@pytest.mark.slow
+def test_inputs_sharded_along_explicit_axes():
+    """Every use is traced, with a mesh in force and without; those named here also run."""
+    script = Path(__file__).with_name("on_two_devices.py")
+    subprocess.run([sys.executable, script, "tokens", "keys", "binomials"], check=True)
