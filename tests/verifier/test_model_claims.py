@@ -94,12 +94,13 @@ def test_another_model_breaks_the_bound_itself(with_model, id, model):
 
 
 def test_sampling_notices_a_model_that_is_wrong_only_past_enumeration(with_model):
-    """The shift is over 30 standard errors, so a miss has probability below 1e-20."""
+    """The shift is over 25 standard errors, so a miss has probability below 1e-20."""
 
-    def wrong_when_large(n, delta, r, m=0):
-        d_no(n, delta, r if n <= 3 else 0.0, m)
+    def wrong_when_large(n, delta, r, m):
+        coin_counts(n, delta, r if n <= 2 else 0.0, m)
 
-    (failed,) = [e for e in with_model("6.2", no=wrong_when_large).evidence if not e.verdict.holds]
+    found = with_model("A.7/posterior", model=wrong_when_large).evidence
+    (failed,) = [e for e in found if not e.verdict.holds]
     assert (failed.verdict, failed.method) == ("refuted", "NumPyro sampling")
 
 

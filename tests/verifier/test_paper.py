@@ -1,5 +1,7 @@
 """The whole paper, and every falsified twin. False-failure rate: 1e-6, the run's own budget."""
 
+import re
+
 import pytest
 
 from verify import Verdict, paper
@@ -8,10 +10,9 @@ from verify.checking.runner import FALSE_ALARM_BUDGET, Runner
 # The weakest verdict that each of the paper's 46 statements may have, or its repair if it is wrong.
 AIMS = {
     Verdict.PROVED: "4.6 5.2 6.4 6.5 6.8 6.9 6.10 6.11 6.12 A.1 A.2 A.3 A.4 B.11 C.1 C.2 C.3",
-    Verdict.EXACT: "3.2 3.5 4.3 5.1 5.3 5.4 6.2 6.16 A.5 A.6 A.7 "
-    "B.5 B.6 B.7 B.8 B.9 B.10 B.12 B.13",
+    Verdict.EXACT: "3.2 3.5 4.3 5.1 5.3 5.4 6.2 6.16 A.5 A.6 B.5 B.6 B.7 B.8 B.9 B.10 B.12 B.13",
     Verdict.TESTED: "5.5 6.6 6.7",
-    Verdict.CONDITIONAL: "1.1 1.2 1.3 4.7 6.13 6.14 6.17",
+    Verdict.CONDITIONAL: "1.1 1.2 1.3 4.7 6.13 6.14 6.17 A.7",
 }
 CLAIMS = paper()
 
@@ -55,3 +56,15 @@ def test_the_false_alarm_budget_is_kept(runner):
 
 def test_every_use_names_a_claim():
     assert {used for claim in CLAIMS.values() for used in claim.uses} <= set(CLAIMS)
+
+
+def test_no_proved_statement_is_left_to_prose(runner):
+    results = [runner.result(id) for id in CLAIMS if re.fullmatch(r"[1-6A-C]\.\d+", id)]
+    assert [r.claim.id for r in results if (r.verdict, r.basis) == ("proved", "argued")] == []
+
+
+def test_every_numbered_definition_leads_to_a_claim():
+    numbers = [f"2.{i}" for i in range(1, 15)] + [f"B.{i}" for i in range(1, 5)]
+    numbers += ["3.1", "3.3", "3.4", "4.1", "4.2", "4.4", "4.5", "6.1", "6.3", "6.15"]
+    reached = {*CLAIMS, *(number for claim in CLAIMS.values() for number in claim.defines)}
+    assert set(numbers) <= reached

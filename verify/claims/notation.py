@@ -10,10 +10,11 @@ from math import isqrt
 from typing import SupportsFloat
 
 from flint import arb, ctx
-from sympy import Expr, Interval, exp, oo, sqrt, symbols
+from sympy import Expr, Interval, Symbol, exp, log, oo, sqrt, symbols
 
+from verify.checking.runner import Context
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import side_condition
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Curve, Evidence, Margin
 
@@ -30,6 +31,9 @@ EPS_MAX = exp(-11)
 PAPER_RANGE = {n: (N_MIN, oo), eps: Interval.Lopen(0, EPS_MAX)}
 BIASES = {delta: Interval.open(0, 1)}
 
+# The masses of H and L under μ, and their chances under D_yes and D_no.
+MU_H, MU_L, YES_H, NO_L = (Symbol(name, real=True) for name in ("μ(H)", "μ(L)", "yes(H)", "no(L)"))
+
 
 def e(exponent: float) -> Expr:
     """e to a decimal power, exactly."""
@@ -39,6 +43,11 @@ def e(exponent: float) -> Expr:
 def mass(k: Expr, bias: Expr) -> Expr:
     """The mass of a string with k marginals (1 + bias)/2 and n − k marginals (1 − bias)/2."""
     return 2**-n * (1 + bias) ** k * (1 - bias) ** (n - k)
+
+
+def log_mass(k: Expr, bias: Expr) -> Expr:
+    """ln(2^n mass)."""
+    return k * log(1 + bias) + (n - k) * log(1 - bias)
 
 
 def last_outside_h(n: int) -> int:
@@ -61,10 +70,9 @@ def attained(evidence: Evidence, at: str) -> Evidence:
     return replace(evidence, margin=evidence.margin and Margin(evidence.margin.value, at))
 
 
-def conclusion(comparison: Evidence) -> Evidence:
-    """The line that joins a claim's premises. Only its last comparison of constants is computed."""
-    joined = replace(side_condition(comparison), method="reasoning from the premises above")
-    return joined.arguing(f"the premises combine: {comparison.summary}")
+def premise(ctx: Context, id: str, statement: Statement) -> Fact:
+    """Another claim as a fact. Pass the very statement that its check concludes."""
+    return statement.by(id, ctx.rests_on(id))
 
 
 def curve(

@@ -2,17 +2,30 @@
 
 from collections.abc import Iterator
 
-from sympy import Interval, log, oo, symbols
+from sympy import Function, Interval, Symbol, log, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.claims.facts import kl_bounds
+from verify.claims.facts.kl_bounds import KL, below_square
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Statement
+from verify.evidence.formulas import exact, xlogx
+from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total, varying
 from verify.evidence.symbolic import identity
 
-t, u, mu, nu = symbols("t u mu nu")
+t, u, w, mu, nu = symbols("t u w mu nu")
+# An index that runs through the outcomes, and the two masses there.
+x = Symbol("x")
+MU, NU = varying("μ ν", x)
+NORMALISED = {Total(MU, x): 1, Total(NU, x): 1}
 MASSES = {mu: Interval.open(0, 1), nu: Interval.open(0, 1)}
+
+
+def ratio_cost(constant: str = "1") -> Statement:
+    return Statement(KL, "<=", exact(constant) * t**2 / log(2), {t: (0, "1/4")})
 
 
 @claim(
@@ -26,19 +39,26 @@ MASSES = {mu: Interval.open(0, 1), nu: Interval.open(0, 1)}
     note=r"In nats the bound reads $t^2$.",
 )
 def bounded_ratio(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
-    yield side_condition(
-        prove((u * log(u)).diff(u, 2), ">", 0, over={u: ("3/4", "5/4")}, what="u ln u is convex")
+    goal, offset = ratio_cost(constant), Function("offset", real=True)(x)
+    ratio = 1 + t * offset
+    each = deduce(
+        Statement(xlogx(ratio), "<=", t * offset + t**2, goal.over),
+        below_square().at({kl_bounds.u: ratio}),
+        Statement(w**2, "<=", 1, {w: (-1, 1)}).checked().at({w: offset}).times(t**2),
+        where={offset: (-1, 1)},
     )
-    yield prove(
-        ((1 + t) * log(1 + t) + (1 - t) * log(1 - t)) / (2 * log(2)),
-        "<=",
-        exact(constant) * t**2 / log(2),
-        over={t: (0, "1/4")},
-        tight={t: 0},
-        what="the bound at its worst case, ν = (1/2, 1/2) and μ = ((1 + t)/2, (1 − t)/2),",
-    ).arguing(
-        "μ/ν has mean 1 under ν, so a convex function of it has its largest mean when it is 1 ± t"
+    masses = Statement(Total(NU * ratio, x), "=", 1).given("μ = (1 + t · offset) ν sums to 1")
+    divergence = Statement(Total(NU * xlogx(ratio), x) / log(2), "=", KL).given("Definition 2.5")
+    proof = deduce(
+        goal,
+        each.times(NU / log(2)).summed(x),
+        -masses.times(1 / log(2)),
+        divergence,
+        known={Total(NU, x): 1},
     )
+    worst = ((1 + t) * log(1 + t) + (1 - t) * log(1 - t)) / (2 * log(2))
+    what = "the bound at ν = (1/2, 1/2) and μ = ((1 + t)/2, (1 − t)/2)"
+    return settled(proof, prove(worst, "<=", goal.right, over=goal.over, what=what))
 
 
 @claim(
@@ -51,18 +71,10 @@ def bounded_ratio(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
     twin={"constant": "0.99"},
 )
 def above(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
+    edge, small = (1 / (1 + t) - 1) ** 2, {t: (0, "1/4")}
     yield prove(1 / u - 1, ">=", "-2/3", over={u: (1, "5/4")})
-    yield prove(
-        ((1 / u - 1) ** 2).diff(u),
-        ">=",
-        0,
-        over={u: (1, "5/4")},
-        tight={u: 1},
-        what="(1/u − 1)² grows",
-    )
-    yield prove(
-        (1 / (1 + t) - 1) ** 2, "<=", exact(constant) * t**2, over={t: (0, "1/4")}, tight={t: 0}
-    ).arguing("a growing function is largest at the top of its range")
+    yield prove((1 / (1 + t * w) - 1) ** 2, "<=", edge, over={**small, w: (0, 1)})
+    yield prove(edge, "<=", exact(constant) * t**2, over=small)
 
 
 @claim(
@@ -75,13 +87,9 @@ def above(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
     twin={"largest_t": "0.3"},
 )
 def below(ctx: Context, largest_t: str = "1/4") -> Iterator[Evidence]:
-    span = {u: (1 - exact(largest_t), 1)}
-    yield prove(
-        ((1 / u - 1) ** 2).diff(u), "<=", 0, over=span, tight={u: 1}, what="(1/u − 1)² falls"
-    )
-    yield prove(
-        (1 / (1 - t) - 1) ** 2 / 2, "<=", t**2, over={t: (0, largest_t)}, tight={t: 0}
-    ).arguing("a falling function is largest at the bottom of its range")
+    edge, small = (1 / (1 - t) - 1) ** 2, {t: (0, largest_t)}
+    yield prove((1 / (1 - t * w) - 1) ** 2, "<=", edge, over={**small, w: (0, 1)})
+    yield prove(edge / 2, "<=", t**2, over=small)
 
 
 @claim(
@@ -95,6 +103,5 @@ def below(ctx: Context, largest_t: str = "1/4") -> Iterator[Evidence]:
 def linear_terms(ctx: Context, sign: int = -1) -> Iterator[Evidence]:
     term = mu - nu + t**2 * mu
     yield identity(mu * (sign * (nu - mu) / mu + t**2), term, over={**MASSES, t: (0, oo)})
-    yield identity(
-        term.subs({mu: 1, nu: 1}), t**2, what="being linear in μ and ν, it sums to t²"
-    ).arguing("summing over x puts 1 for μ and for ν")
+    whole = Total(term.subs({mu: MU, nu: NU}), x)
+    yield from deduce(Statement(whole, "=", t**2), known=NORMALISED).evidence

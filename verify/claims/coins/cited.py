@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from math import comb
 
 from sympy import exp, limit, sqrt, symbols
 
@@ -15,7 +16,7 @@ from verify.evidence.symbolic import identity
 from verify.models import coin_counts
 from verify.models.comparisons import law_of
 
-r = symbols("r", positive=True)
+p, r = symbols("p r", positive=True)
 
 
 @claim(
@@ -37,8 +38,14 @@ def cited_bound(ctx: Context, tosses: int = 3, model: Model = coin_counts) -> It
     right = [
         law.given({"high": b}).of(lambda o: 2 * o["heads"][0] > tosses)[bool(b)] for b in (0, 1)
     ]
+    majority = sum(
+        comb(tosses, k) * p**k * (1 - p) ** (tosses - k) for k in range(tosses // 2 + 1, tosses + 1)
+    )
+    what = "at any chance p ≥ (1 + δ)/2 of the likelier side, the majority is right with chance 2/3"
+    stronger = prove(majority, ">=", "2/3", over={p: ((1 + delta) / 2, 1)}, what=what)
+    yield side_condition(stronger)
     constant = limit(tosses * r**2 * exact(delta) ** 2, r, 0)
-    beaten = min(right) >= Fraction(2, 3) and constant == 0
+    beaten = min(right) >= Fraction(2, 3) and constant == 0 and stronger.verdict.holds
     summary = (
         f"the majority of {tosses} tosses of one coin is right with probability {min(right)} "
         f"or more, whatever r; q r² δ² tends to {constant} with r"
@@ -56,7 +63,7 @@ def cited_bound(ctx: Context, tosses: int = 3, model: Model = coin_counts) -> It
         summary,
         Margin(float(Fraction(2, 3) - min(right)), "2/3 less the chance of success"),
         found if beaten else {},
-    ).arguing("a stronger bias only helps the majority")
+    )
 
 
 @claim(

@@ -1,50 +1,54 @@
 """Lemmas A.2 and A.3: tilting an even mixture by r costs r squared.
 
-Both sides of each are sums over outcomes, and each term is mu(x) + nu(x) times a function of
-z = (mu(x) - nu(x))/(mu(x) + nu(x)). So an inequality in z proves them on every domain.
+Each term of their sums is mu(x) + nu(x) times a function of z = (mu(x) - nu(x))/(mu(x) + nu(x)).
+The sums run over the common support, since the divergences are infinite without one. Lemma A.3
+itself is in `tilting`, because its cross-check needs NumPyro.
 """
 
 from collections.abc import Iterator
 from fractions import Fraction
 
 from flint import arb
-from sympy import Interval, log, symbols
+from sympy import Expr, Interval, log, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.coins.bounded_ratio import MASSES, mu, nu
-from verify.claims.coins.one_coin import Model, grid, mixtures_match, model_mixture, tau
-from verify.evidence.balls import ball, bernoulli_kl, for_each, kl
+from verify.claims.coins.bounded_ratio import MASSES, MU, NORMALISED, NU, mu, nu, x
+from verify.evidence.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import deduce
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total
 from verify.evidence.symbolic import identity
-from verify.models import coin_counts
 
 r, y, z = symbols("r y z")
 Z = (mu - nu) / (mu + nu)
+SPREAD = (MU - NU) / (MU + NU)
+# In nats: the two divergences between μ and ν, and that of the even mixture from the tilted one.
+BOTH_WAYS = Total(MU * log(MU / NU) + NU * log(NU / MU), x)
+TILT = Total(-(MU + NU) / 2 * log(((1 + r) * MU + (1 - r) * NU) / (MU + NU)), x)
 LOG_RATIO = log(1 + z) - log(1 - z)
 SMALL = Interval.open(exact("-1/2"), exact("1/2"))
 
 
-def _symmetric_divergence(constant: str) -> Iterator[Evidence]:
-    """A.2, term by term, with a factor on its right side."""
-    yield identity(
-        mu * log(mu / nu) + nu * log(nu / mu),
-        (mu + nu) * (z * LOG_RATIO).subs(z, Z),
-        over=MASSES,
-        what="with z = (μ − ν)/(μ + ν), an outcome adds (μ + ν) z ln((1 + z)/(1 − z)) nats "
-        "to the two divergences",
+def chi_square(constant: str = "1") -> Statement:
+    return Statement(Total((MU + NU) * SPREAD**2, x), "<=", exact(constant) * BOTH_WAYS)
+
+
+def tilt_cost(tilt: Expr, both_ways: Expr, constant: str = "1/2") -> Statement:
+    """Lemma A.3, on the divergence between the mixtures and the two between their parts."""
+    return Statement(tilt, "<=", exact(constant) * r**2 * both_ways, {r: SMALL})
+
+
+def tilt_from_terms(goal: Statement, bound: Expr, term: Fact, *more: Fact) -> Fact:
+    """A.3 from a fact on −ln(1 + rz), by which the tilt is at most the sum `bound`."""
+    each = deduce(
+        Statement(TILT.args[0], "<=", -r * (MU - NU) / 2 + bound.args[0], goal.over),
+        term.at({z: SPREAD}).times((MU + NU) / 2),
     )
-    # Both sides are even in z, and z = 1 makes a divergence infinite.
-    yield prove(
-        z,
-        "<=",
-        exact(constant) * LOG_RATIO,
-        over={z: Interval.Ropen(0, 1)},
-        tight={z: 0},
-        what=f"z ≤ {constant} · ln((1 + z)/(1 − z))",
-    ).arguing("both sides are sums over outcomes of these terms, which are even in z")
+    return deduce(goal, each.summed(x), *more, known=NORMALISED)
 
 
 @claim(
@@ -59,7 +63,10 @@ def _symmetric_divergence(constant: str) -> Iterator[Evidence]:
     r"$\nu = \mathrm{Ber}(\frac{1-z}{2})$ attains the inequality in $z$, so nothing is lost by it.",
 )
 def symmetric_chi_square(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
-    yield from _symmetric_divergence(constant)
+    term = Statement(z**2, "<=", exact(constant) * z * LOG_RATIO, {z: Interval.open(-1, 1)})
+    yield term.check()
+    terms = term.by("checked above").at({z: SPREAD}).times(MU + NU).summed(x)
+    yield from deduce(chi_square(constant), terms).evidence
 
 
 @claim(
@@ -87,9 +94,9 @@ def regroup(ctx: Context, sign: int = -1) -> Iterator[Evidence]:
     twin={"constant": "1.01"},
 )
 def series(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
-    span = {y: Interval.Lopen(0, 1)}
-    yield prove(-log(y), ">=", exact(constant) * (1 - y), over=span, tight={y: 1})
-    yield prove(1, ">=", 1 / (1 + y), over=span, tight={y: 0})
+    span, square = {y: Interval.Lopen(0, 1)}, (1 - y) ** 2
+    yield prove(-(1 - y) * log(y), ">=", exact(constant) * square, over=span)
+    yield prove(square, ">=", square / (1 + y), over=span)
 
 
 def on_rare_coins(constant: str) -> Evidence:
@@ -104,42 +111,7 @@ def on_rare_coins(constant: str) -> Evidence:
         f"on two coins that seldom show heads, left side / (r² · both divergences) ≤ {constant}",
         slack,
         [{"mu": rare, "nu": rare * tenths / 10, "r": tilt} for tenths in range(20, 41)],
-    ).as_cross_check()
-
-
-@claim(
-    "A.3",
-    "Tilting an even mixture",
-    r"For $|r| < 1/2$, $D_\mathrm{KL}(\frac{1}{2} \mu + \frac{1}{2} \nu \| \frac{1+r}{2} \mu + "
-    r"\frac{1-r}{2} \nu) \le \frac{1}{2} r^2 (D_\mathrm{KL}(\mu \| \nu) + "
-    r"D_\mathrm{KL}(\nu \| \mu))$.",
-    uses=["A.2", "B.7"],
-    line=1114,
-    twin={"constant": "0.137"},
-    note="Both sides are divergences, so it reads the same in nats. A.3/extended has the best "
-    "constant.",
-)
-def tilted_mixture(
-    ctx: Context, constant: str = "1/2", model: Model = coin_counts
-) -> Iterator[Evidence]:
-    yield ctx.rests_on("A.3/ratio")
-    yield ctx.rests_on("A.3/sum")
-    # The left side is the sum of (mu + nu)/2 (y - ln(1 + y)) at y = rz, as the terms in y cancel.
-    yield sufficient(
-        prove(y - log(1 + y), "<=", 4 * exact(constant) * y**2, over={y: SMALL}, tight={y: 0})
     )
-    yield from _symmetric_divergence("1/2")
-
-    def slack(delta: Fraction, r: Fraction, m: int) -> arb:
-        low, high = tau(-1, delta, m), tau(+1, delta, m)
-        even, tilted = (model_mixture(model, delta, bias, m) for bias in (Fraction(0), r))
-        return ball(constant) - kl(even, tilted) / (ball(r**2) * (kl(low, high) + kl(high, low)))
-
-    cases = grid(ctx, Fraction(31, 64))
-    yield mixtures_match(model, cases).as_cross_check()
-    what = f"on the NumPyro coin's mixtures, left side / (r² · both divergences) ≤ {constant}"
-    yield for_each(what, slack, cases).as_cross_check()
-    yield on_rare_coins(constant)
 
 
 @claim(
@@ -166,7 +138,7 @@ def mixture_ratio(ctx: Context, sign: int = +1) -> Evidence:
 def logarithm(ctx: Context, largest_r: str = "1/2") -> Iterator[Evidence]:
     span = Interval.open(-exact(largest_r), exact(largest_r))
     yield prove(r * z, ">=", "-2/3", over={r: span, z: (-1, 1)})
-    yield prove(-log(1 + y), "<=", -y + y**2, over={y: span}, tight={y: 0})
+    yield prove(-log(1 + y), "<=", -y + y**2, over={y: span})
 
 
 @claim(
@@ -177,8 +149,8 @@ def logarithm(ctx: Context, largest_r: str = "1/2") -> Iterator[Evidence]:
     line=1128,
     twin={"constant": "1/4"},
 )
-def cancellation(ctx: Context, constant: str = "1/2") -> Evidence:
+def cancellation(ctx: Context, constant: str = "1/2") -> Iterator[Evidence]:
     split = -r / 2 * (mu - nu) + exact(constant) * r**2 * (mu - nu) ** 2 / (mu + nu)
-    return identity(
-        (mu + nu) / 2 * (-r * Z + r**2 * Z**2), split, over={**MASSES, r: SMALL}
-    ).arguing("the first term sums to 0, as both distributions sum to 1")
+    yield identity((mu + nu) / 2 * (-r * Z + r**2 * Z**2), split, over={**MASSES, r: SMALL})
+    first = Statement(Total(-r / 2 * (MU - NU), x), "=", 0)
+    yield from deduce(first, known=NORMALISED).evidence

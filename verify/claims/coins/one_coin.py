@@ -15,9 +15,11 @@ Model = Callable[..., Any]
 
 def grid(ctx: Context, *large_r: Fraction) -> list[dict[str, Any]]:
     """Dyadic parameters near both ends of 0 < delta < 1/3 and 0 < r < 1/12."""
-    counts = ctx.size((1, 32), (1, 2, 7, 32, 200))
     deltas, biases = (Fraction(1, 64), Fraction(21, 64)), (Fraction(1, 256), Fraction(21, 256))
-    return [{"delta": d, "r": r, "m": m} for m, d, r in product(counts, deltas, biases + large_r)]
+    # Each case compiles a model.
+    few = [(1, deltas[1]), *product([32], deltas)]
+    coins = ctx.size(few, [*product((1, 2, 7, 32, 200), deltas)])
+    return [{"delta": d, "r": r, "m": m} for (m, d), r in product(coins, biases + large_r)]
 
 
 def tau(sign: int, delta: Fraction, m: int) -> list[Fraction]:

@@ -6,14 +6,19 @@ from functools import reduce
 from typing import Any
 
 from flint import arb
-from sympy import Interval, log, symbols
+from sympy import Interval, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.coins.bounded_ratio import ratio_cost, t
 from verify.claims.coins.one_coin import Model, grid, model_posterior, posterior
+from verify.claims.facts.kl_bounds import KL
+from verify.claims.notation import premise
 from verify.evidence.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import deduce
+from verify.evidence.facts import Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.inequalities import prove
 from verify.evidence.record import Curve, Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.models import coin_counts, coin_tosses, enumerate_posterior, sample_posterior
@@ -27,6 +32,8 @@ from verify.models.comparisons import (
 )
 
 r, z, low, high = symbols("r z tau_low tau_high")
+# The two posteriors agree within a factor 1 ± WIDTH r.
+WIDTH = "3"
 BIASES = {r: Interval.Ropen(0, exact("1/12"))}
 
 
@@ -130,7 +137,7 @@ def _ratio(ctx: Context, model: Model, sign: int, width: str) -> Iterator[Eviden
     line=1208,
     twin={"width": "1.99"},
 )
-def ratio_low(ctx: Context, width: str = "3", model: Model = coin_counts) -> Iterator[Evidence]:
+def ratio_low(ctx: Context, width: str = WIDTH, model: Model = coin_counts) -> Iterator[Evidence]:
     return _ratio(ctx, model, -1, width)
 
 
@@ -144,7 +151,7 @@ def ratio_low(ctx: Context, width: str = "3", model: Model = coin_counts) -> Ite
     twin={"width": "2.18"},
     note=r"The paper leaves this case to the reader. The ratio lies in $\frac{1 \pm r}{1 - r}$.",
 )
-def ratio_high(ctx: Context, width: str = "3", model: Model = coin_counts) -> Iterator[Evidence]:
+def ratio_high(ctx: Context, width: str = WIDTH, model: Model = coin_counts) -> Iterator[Evidence]:
     return _ratio(ctx, model, +1, width)
 
 
@@ -161,11 +168,12 @@ def ratio_high(ctx: Context, width: str = "3", model: Model = coin_counts) -> It
 def per_reveal(
     ctx: Context, constant: str = "16", model: Model = coin_counts
 ) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ("A.1", "A.7/ratio-low", "A.7/ratio-high"))
-    yield side_condition(prove(3 * BIASES[r].end, "<=", "1/4", what="A.1 applies: 3r ≤ 1/4"))
-    yield prove(9 / log(2), "<=", constant).arguing(
-        "the two posteriors meet the hypothesis of A.1 with t = 3r"
-    )
+    yield from map(ctx.rests_on, ("A.7/ratio-low", "A.7/ratio-high"))
+    bounded = premise(ctx, "A.1", ratio_cost()).at({t: exact(WIDTH) * r})
+    rounded = Statement(bounded.statement.right / r**2, "<=", constant)
+    yield rounded.check()
+    goal = Statement(KL, "<=", exact(constant) * r**2, BIASES)
+    yield from deduce(goal, bounded, rounded.by("checked above").times(r**2)).evidence
 
     def costs(delta: Fraction, r: Fraction, m: int) -> list[arb]:
         return [bernoulli_kl(a, b) / ball(r**2) for a, b in _both_posteriors(model, delta, r, m)]

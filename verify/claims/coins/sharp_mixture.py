@@ -6,11 +6,24 @@ from sympy import Interval, log
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.coins.mixtures import LOG_RATIO, SMALL, on_rare_coins, y, z
+from verify.claims.coins.bounded_ratio import x
+from verify.claims.coins.mixtures import (
+    BOTH_WAYS,
+    LOG_RATIO,
+    SMALL,
+    TILT,
+    on_rare_coins,
+    r,
+    tilt_cost,
+    tilt_from_terms,
+    y,
+    z,
+)
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition, sufficient
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
+from verify.evidence.sums import Total
 
 EXCESS = y - log(1 + y)
 
@@ -25,27 +38,14 @@ EXCESS = y - log(1 + y)
     "the other, and r near 1/2.",
 )
 def best_constant(ctx: Context, constant: str = "0.1372") -> Iterator[Evidence]:
-    # An outcome adds (mu + nu) g(rz)/2 to the left side, and (mu + nu) z LOG_RATIO to the right.
-    yield from map(ctx.rests_on, ["A.3/ratio", "A.3/sum", "A.2/regroup"])
-    fall = y * (2 * EXCESS - y**2 / (1 + y))
-    yield identity(
-        (EXCESS / y**2).diff(y),
-        -fall / y**4,
-        over={y: SMALL},
-        what="with g(y) = y − ln(1 + y), the slope of g(y)/y² is −h(y)/y⁴",
+    over, edge = {r: SMALL, z: Interval.open(-1, 1)}, 4 * EXCESS.subs(y, -abs(z) / 2)
+    worst = Statement(EXCESS.subs(y, r * z), "<=", r**2 * edge, over)
+    scaled = 2 * exact(constant) * z * LOG_RATIO
+    term = deduce(
+        Statement(-log(1 + r * z), "<=", -r * z + r**2 * scaled, over),
+        worst.checked(what="with g(y) = y − ln(1 + y), g(rz) ≤ 4r² g(−|z|/2)"),
+        Statement(edge, "<=", scaled, {z: over[z]}).checked().times(r**2),
     )
-    what = "h ≥ 0, so g(rz)/r² is largest as rz tends to −|z|/2,"
-    yield side_condition(prove(fall, ">=", 0, over={y: SMALL}, tight={y: 0}, what=what))
-    yield sufficient(
-        prove(
-            2 * EXCESS.subs(y, -z / 2),
-            "<=",
-            exact(constant) * z * LOG_RATIO,
-            over={z: Interval.Ropen(0, 1)},
-            tight={z: 0},
-            what=f"2 g(−z/2) ≤ {constant} z ln((1 + z)/(1 − z))",
-        )
-    )
-    yield on_rare_coins(constant).arguing(
-        "both sides are sums over outcomes, each a multiple of these terms"
-    )
+    bound = Total(exact(constant) * r**2 * BOTH_WAYS.args[0], x)
+    proof = tilt_from_terms(tilt_cost(TILT, BOTH_WAYS, constant), bound, term)
+    return settled(proof, on_rare_coins(constant))

@@ -8,13 +8,16 @@ from itertools import product
 from math import isqrt
 
 from flint import arb, fmpz_poly
-from sympy import Symbol, sqrt
+from sympy import Expr, Symbol, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.notation import n
 from verify.evidence.balls import ball, for_each
-from verify.evidence.formulas import Phi
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Statement
+from verify.evidence.formulas import Phi, exact
+from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Verdict
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf, normal_cdf
@@ -22,6 +25,7 @@ from verify.evidence.tails import binomial_cdf, normal_cdf
 BERRY_ESSEEN = "the Berry-Esseen theorem (6.6), known with constant 0.4748 (Shevtsova, 2011)"
 
 p = Symbol("p", positive=True)
+MIDDLE = {p: ("1/3", "2/3")}
 VARIANCE = p * (1 - p)
 THIRD_MOMENT = p * (1 - p) ** 3 + (1 - p) * p**3
 
@@ -75,6 +79,17 @@ def berry_esseen(ctx: Context, constant: str = "1/2") -> Evidence:
     return replace(found, verdict=verdict, method="search in ball arithmetic")
 
 
+def near_normal(gap: Expr, chance: Expr, error: str = "1") -> Statement:
+    """Lemma 6.7, for the gap between a tail of Bin(n, chance) and its `normal_tail`."""
+    return Statement(gap, "<=", exact(error) / sqrt(n), {chance: MIDDLE[p]})
+
+
+def normal_tail(chance: Expr, threshold: Expr) -> Expr:
+    """Φ(α/σ), where the threshold is np + α√n."""
+    alpha = ((threshold - n * chance) / sqrt(n)).expand()
+    return Phi(alpha / sqrt((chance * (1 - chance)).expand()))
+
+
 @claim(
     "6.7",
     "Berry-Esseen for the binomial",
@@ -85,17 +100,22 @@ def berry_esseen(ctx: Context, constant: str = "1/2") -> Evidence:
     twin={"error": "0.39"},
 )
 def binomial_form(ctx: Context, error: str = "1") -> Iterator[Evidence]:
-    yield ctx.rests_on("6.7/moments")
-    constant = THIRD_MOMENT / (2 * sqrt(VARIANCE) ** 3)
-    found = prove(constant, "<=", error, over={p: ("1/3", "2/3")}, what=f"ρ/2σ³ ≤ {error}")
-    yield sufficient(found).leaning_on(BERRY_ESSEEN)
-    yield for_each(
+    constant, gap = THIRD_MOMENT / (2 * sqrt(VARIANCE) ** 3), Symbol("|tail − Φ|", real=True)
+    proof = deduce(
+        near_normal(gap, p, error),
+        Statement(gap, "<=", constant / sqrt(n)).cited(BERRY_ESSEEN),
+        Statement(constant, "<=", error, MIDDLE)
+        .checked(what=f"ρ/2σ³ ≤ {error}")
+        .times(1 / sqrt(n)),
+    )
+    coins = for_each(
         f"√n times the largest error over all α is at most {error}",
         lambda p, n: (
             ball(error) - _normal_error([int(12 * (1 - p)), int(12 * p)], n) * arb(n).sqrt()
         ),
         [{"p": Fraction(i, 12), "n": n} for i in range(4, 9) for n in range(1, ctx.size(41, 301))],
-    ).as_cross_check()
+    )
+    return settled(proof, coins)
 
 
 @claim(
@@ -109,7 +129,7 @@ def binomial_form(ctx: Context, error: str = "1") -> Iterator[Evidence]:
 def moments_step(ctx: Context, bound: float = 1) -> Iterator[Evidence]:
     squares = p**2 + (1 - p) ** 2
     yield identity(THIRD_MOMENT, VARIANCE * squares)
-    yield prove(squares / (2 * sqrt(VARIANCE)), "<=", bound, over={p: ("1/3", "2/3")})
+    yield prove(squares / (2 * sqrt(VARIANCE)), "<=", bound, over=MIDDLE)
 
 
 def _upper_tail(sign: int) -> Evidence:

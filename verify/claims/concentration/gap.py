@@ -1,20 +1,58 @@
 """Lemmas 6.11 and 6.12, their summary 4.6, and the overview's use of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from flint import arb
+from sympy import Expr, Symbol
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.concentration.masses import outside_h
-from verify.claims.notation import EPS_MAX, N_MIN, conclusion, e, eps, last_inside_l
+from verify.claims.concentration.likelihood_ratio import weighed
+from verify.claims.concentration.masses import heavy_mass, light_mass, outside_h
+from verify.claims.concentration.separation import DISTANCE, apart, within_eps
+from verify.claims.notation import (
+    DELTA,
+    EPS_MAX,
+    MU_H,
+    MU_L,
+    N_MIN,
+    NO_L,
+    PAPER_RANGE,
+    YES_H,
+    delta,
+    e,
+    eps,
+    last_inside_l,
+    premise,
+)
 from verify.evidence.balls import for_each
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Fact, Statement
+from verify.evidence.inequalities import prove
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total, varying
 from verify.evidence.tails import binomial_cdf
 
 _SIZES = [{"n": N_MIN}, {"n": 10**30}]
+
+
+def over_the_signs(goal: Statement, each: Fact) -> Fact:
+    """A floor under a chance that holds for every choice of the signs holds for its mean."""
+    signs = Symbol("s")
+    (prior,), (chance,) = varying("Pr", signs), varying("chance", signs, zero=True)
+    terms = each.at({each.statement.left: chance}).times(prior).summed(signs)
+    return deduce(
+        goal, terms, known={Total(prior, signs): 1, Total(prior * chance, signs): goal.left}
+    )
+
+
+def moved_by(under_uniform: Expr, under_mu: Expr) -> Fact:
+    """One event's chances for a uniform x and under μ."""
+    apart = Statement(under_uniform, ">=", under_mu - DISTANCE)
+    return apart.cited("the variational formula for total variation")
 
 
 def no_inside_l(n: int) -> arb:
@@ -23,12 +61,16 @@ def no_inside_l(n: int) -> arb:
 
 
 def _yes_truth(exponent: float) -> Evidence:
-    # A uniform x has the law of k that μ has at ε = 0.
+    """A uniform x has the law of k that μ has at ε = 0."""
     return for_each(
         "the chance of missing H under D_yes, enclosed as by Zubkov and Serov",
         lambda n: evaluate(e(exponent)) - outside_h(n, 0),
         _SIZES,
-    ).as_cross_check()
+    )
+
+
+def yes_chance(exponent: float = -7.95) -> Statement:
+    return Statement(YES_H, ">=", 1 - e(exponent), PAPER_RANGE)
 
 
 @claim(
@@ -41,9 +83,14 @@ def _yes_truth(exponent: float) -> Evidence:
     twin={"exponent": -8.24},
 )
 def yes_in_h(ctx: Context, exponent: float = -7.95) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.5", "6.8", "6.11/sum"])
-    yield conclusion(prove(-7.95, "<=", exponent, what="U(H) ≥ μ(H) − ε is within the bound"))
-    yield _yes_truth(exponent)
+    goal, uniform = yes_chance(exponent), Symbol("U(H)", real=True)
+    each = deduce(
+        Statement(uniform, ">=", goal.right, goal.over),
+        moved_by(uniform, MU_H),
+        premise(ctx, "6.5", within_eps()),
+        premise(ctx, "6.8", heavy_mass()).at({delta: DELTA}),
+    )
+    return settled(over_the_signs(goal, each), _yes_truth(exponent))
 
 
 @claim(
@@ -57,6 +104,10 @@ def yes_sum(ctx: Context, exponent: float = -7.95) -> Evidence:
     return prove(e(-8) + eps, "<=", e(exponent), over={eps: (0, EPS_MAX)})
 
 
+def no_chance(exponent: float = -7.38) -> Statement:
+    return Statement(NO_L, ">=", e(exponent), PAPER_RANGE)
+
+
 @claim(
     "6.12",
     "No-instances land in L",
@@ -67,15 +118,20 @@ def yes_sum(ctx: Context, exponent: float = -7.95) -> Evidence:
     twin={"exponent": -0.0009},
     note="The true chance is 0.999: see 6.12/extended.",
 )
-def no_in_l(ctx: Context, exponent: float = -7.38) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.9", "6.10", "6.12/product"])
-    yield side_condition(prove(EPS_MAX, "<", "1/2000", what="e^-11 is in the range of 6.9"))
-    yield conclusion(prove(-7.38, ">=", exponent, what="μ′(L) ≥ e^7.19 μ(L) is within the bound"))
-    yield for_each(
+def no_in_l(ctx: Context, **changes: Any) -> Iterator[Evidence]:
+    goal, tilted = no_chance(**changes), Symbol("μ′(L)", real=True)
+    ratio = weighed(ctx, MU_L, tilted).at({delta: DELTA})
+    each = deduce(
+        Statement(tilted, ">=", goal.right, goal.over),
+        ratio,
+        premise(ctx, "6.9", light_mass()).times(ratio.statement.right / MU_L),
+    )
+    truth = for_each(
         "the chance itself, enclosed as by Zubkov and Serov",
-        lambda n: no_inside_l(n) - evaluate(e(exponent)),
+        lambda n: no_inside_l(n) - evaluate(goal.right),
         _SIZES,
-    ).as_cross_check()
+    )
+    return settled(over_the_signs(goal, each), truth)
 
 
 @claim(
@@ -103,10 +159,14 @@ def no_product(ctx: Context, exponent: float = -7.38) -> Evidence:
     note="With p_H and p_L as in Definition 6.3.",
 )
 def concentration_gap(ctx: Context, exponent: float = -7.95) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.4", "6.11", "6.12"])
-    yield side_condition(prove(EPS_MAX, "<", "1/150", what="e^-11 is in the range of 6.4"))
-    yield conclusion(prove(-7.95, "<=", exponent, what="those lemmas give the stated bound"))
-    yield _yes_truth(exponent)
+    parts = [
+        deduce(replace(apart(), over=PAPER_RANGE), premise(ctx, "6.4", apart())),
+        deduce(
+            Statement(YES_H, ">=", 1 - e(exponent), PAPER_RANGE), premise(ctx, "6.11", yes_chance())
+        ),
+        deduce(Statement(NO_L, ">=", e(-7.38), PAPER_RANGE), premise(ctx, "6.12", no_chance())),
+    ]
+    return settled((each for part in parts for each in part.evidence), _yes_truth(exponent))
 
 
 GAP = e(-7.38) - e(-7.95) - 4 * e(-20)
@@ -124,22 +184,6 @@ GAP = e(-7.38) - e(-7.95) - 4 * e(-20)
 )
 def overview_difference(ctx: Context) -> Evidence:
     return prove(0, ">=", GAP)
-
-
-@claim(
-    "4.6/difference/corrected",
-    "The overview's difference, between D_yes and D_no",
-    r"$\Pr[\mathcal{A}(D_{yes}) \ge (1 - \varepsilon) p_H] "
-    r"- \Pr[\mathcal{A}(D_{no}) \ge (1 - \varepsilon) p_H] > e^{-8.25}$.",
-    uses=["6.13"],
-    line=430,
-    twin={"exponent": 0},
-    note="The overview charges e^-20 for bad elements under D_yes and D_no, but their mass is "
-    "bounded under μ only. The proof of 6.13 accounts for that, so this rests on it.",
-)
-def overview_difference_corrected(ctx: Context, exponent: float = -8.25) -> Iterator[Evidence]:
-    yield from ctx.argument("this is the distinguisher in the proof of 6.13", "6.13")
-    yield prove(-8.25, ">=", exponent, what="6.13 gives the stated bound")
 
 
 @claim(

@@ -1,38 +1,83 @@
 """Lemma 6.10: on L, μ′ is far larger than μ."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from flint import arb
-from sympy import Expr, Interval, log, oo, sqrt
+from sympy import Expr, Interval, Symbol, exp, log, oo, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.concentration.counting import (
+    fewer,
+    lighter,
+)
+from verify.claims.facts.log_bounds import tangent_at
+from verify.claims.facts.lookups import ratio_constant
 from verify.claims.notation import (
     BIASES,
     K_L,
     N_MIN,
     R,
-    conclusion,
     delta,
     heads,
+    k,
     last_inside_l,
-    mass,
+    log_mass,
     n,
+    premise,
     r,
 )
 from verify.evidence.balls import ball, for_each
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total, varying
 from verify.evidence.symbolic import identity
 
 SPREAD = sqrt(6) * sqrt(n)
+# An index that runs through L, and the two masses there.
+LIGHT = Symbol("x")
+MU, MU_PRIME = varying("μ μ′", LIGHT)
 
 
 def least_log_ratio(n: int, eps: Expr | int) -> arb:
     """The least of ln(μ′(x)/μ(x)) over L, which is at the largest k there."""
     k, p, q = last_inside_l(n), heads(n, eps), (1 - 8 / arb(n).sqrt()) / 2
     return k * (q / p).log() + (n - k) * ((1 - q) / (1 - p)).log()
+
+
+def outweighs(exponent: str = "7.19", n_min: float = 3e10) -> Statement:
+    return Statement(log(MU_PRIME / MU), ">=", exponent, {n: (n_min, oo), **BIASES})
+
+
+def ratio_from_threshold(ctx: Context, goal: Statement, *floor: Fact, top: Expr = K_L) -> Fact:
+    """A bound on ln(μ′/μ) throughout L, from facts that put ln(2^n μ′) above it at k = `top`.
+
+    `top` is k_L, or k_L less its fractional part.
+    """
+    there = log_mass(top - fewer, -R) - log_mass(top - fewer, delta)
+    monotone = premise(ctx, "6.8/monotone", lighter())
+    return deduce(
+        goal,
+        Statement(goal.left, "=", there).given("Definition 6.1, at an x in L"),
+        monotone.at({k: n - top + fewer, delta: R}),
+        monotone.at({k: top}),
+        monotone.at({k: K_L, fewer: K_L - top}),
+        premise(ctx, "6.10/denominator", denominator()),
+        *floor,
+    )
+
+
+def weighed(ctx: Context, under_mu: Expr, under_mu_prime: Expr) -> Fact:
+    """Lemma 6.10 summed over a part of L, whose two masses are given."""
+    lemma = premise(ctx, "6.10", outweighs())
+    return deduce(
+        Statement(under_mu_prime, ">=", exp(outweighs().right) * under_mu, outweighs().over),
+        lemma.through(exp).times(MU).summed(LIGHT),
+        known={Total(MU, LIGHT): under_mu, Total(MU_PRIME, LIGHT): under_mu_prime},
+    )
 
 
 @claim(
@@ -46,13 +91,21 @@ def least_log_ratio(n: int, eps: Expr | int) -> arb:
     note="For every ε at which μ exists with full support, that is, δ < 1.",
 )
 def ratio_on_l(ctx: Context, exponent: str = "7.19") -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.8/monotone", "6.10/numerator", "C.3", "6.10/denominator"])
-    yield conclusion(prove(7.19, ">=", exponent, what=f"on L, 2^n μ′ > e^{exponent} and 2^n μ < 1"))
-    yield for_each(
+    truth = for_each(
         "the least log-ratio itself",
         lambda n, eps: least_log_ratio(n, eps) - ball(exponent),
         [{"n": n, "eps": eps} for n in (3 * 10**10, N_MIN) for eps in (exact(1e-9), 1, 1000)],
-    ).as_cross_check()
+    )
+    at_threshold = (
+        premise(ctx, "6.10/numerator", numerator()),
+        premise(ctx, "C.3", ratio_constant()),
+    )
+    return settled(ratio_from_threshold(ctx, outweighs(exponent), *at_threshold), truth)
+
+
+def numerator(gain: int = 16) -> Statement:
+    floor = n / 2 * log(1 - 64 / n) + gain * sqrt(6) / (1 + 8 / sqrt(n))
+    return Statement(log_mass(K_L, -R), ">=", floor, {n: (65, oo)})
 
 
 @claim(
@@ -64,17 +117,22 @@ def ratio_on_l(ctx: Context, exponent: str = "7.19") -> Iterator[Evidence]:
     line=872,
     twin={"gain": 17},
 )
-def numerator_step(ctx: Context, gain: int = 16) -> Iterator[Evidence]:
-    loss, biases = 2 * r / (1 + r), {r: Interval.open(0, 1)}
+def numerator_step(ctx: Context, **changes: Any) -> Iterator[Evidence]:
+    goal, loss, biases = numerator(**changes), 2 * r / (1 + r), {r: Interval.open(0, 1)}
     regrouped = (1 - r**2) ** (n / 2) * (1 - loss) ** -SPREAD
-    yield identity(log(2**n * mass(K_L, -r)), log(regrouped), over=biases, what="regrouping")
-    yield prove(log(1 + r) - log(1 - r), ">=", loss, over=biases, tight={r: 0})
-    yield identity(
-        (log(1 - r**2) * n / 2 + loss * SPREAD).subs(r, R),
-        log(1 - 64 / n) * n / 2 + gain * sqrt(6) / (1 + 8 / sqrt(n)),
-        over={n: (65, oo)},
-        what="substituting r",
-    ).arguing("multiplying the bound on the logarithm by √(6n) and adding the rest")
+    yield identity(log_mass(K_L, -r), log(regrouped), over=biases, what="regrouping")
+    floor = Statement(log_mass(K_L, -r), ">=", log(1 - r**2) * n / 2 + loss * SPREAD, biases)
+    parts = Statement(
+        log_mass(K_L, -r), "=", log(1 - r**2) * n / 2 - log(1 - loss) * SPREAD, biases
+    )
+    in_r = deduce(floor, parts.checked(), tangent_at(ctx, 1 - loss).times(SPREAD))
+    substituted = Statement(floor.right.subs(r, R), "=", goal.right, goal.over)
+    yield substituted.check(what="substituting r")
+    yield from deduce(goal, in_r.at({r: R}), substituted.by("checked above")).evidence
+
+
+def denominator() -> Statement:
+    return Statement(log_mass(K_L, delta), "<", 0, BIASES)
 
 
 @claim(
@@ -87,9 +145,9 @@ def numerator_step(ctx: Context, gain: int = 16) -> Iterator[Evidence]:
 )
 def denominator_step(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     bases = 1 - delta**2, (1 - sign * delta) / (1 + sign * delta)
-    regrouped = bases[0] ** (n / 2) * bases[1] ** SPREAD
-    yield identity(
-        log(2**n * mass(K_L, delta)), log(regrouped), over=BIASES, what="regrouping"
-    ).arguing("a product of positive powers of numbers below 1 is below 1")
-    for base in bases:
-        yield prove(base, "<", 1, over=BIASES, tight={delta: 0})
+    logarithm = n / 2 * log(bases[0]) + SPREAD * log(bases[1])
+    regrouped = Statement(log_mass(K_L, delta), "=", logarithm, BIASES)
+    yield regrouped.check(what="regrouping")
+    even, odd = (Statement(log(base), "<", 0, BIASES).checked() for base in bases)
+    facts = regrouped.by("checked above"), even.times(n / 2), odd.times(SPREAD)
+    yield from deduce(denominator(), *facts).evidence

@@ -1,40 +1,51 @@
 """Lemmas 6.8 and 6.9: how much mass μ gives to H and to L."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from flint import arb
-from sympy import Expr, Interval, Rational, log, oo, sqrt
+from sympy import Expr, Interval, Rational, oo, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.concentration.berry_esseen import near_normal, normal_tail
+from verify.claims.concentration.counting import (
+    AT_MOST,
+    HALF,
+    UNDER,
+    chance_of_h,
+    chance_of_l,
+    fairer,
+)
 from verify.claims.notation import (
     BIASES,
     DELTA,
     EPS_MAX,
     K_H,
     K_L,
+    MU_H,
+    MU_L,
     N_MIN,
-    conclusion,
     curve,
     delta,
     e,
     eps,
     heads,
-    k,
     last_inside_l,
     last_outside_h,
-    mass,
     n,
+    premise,
 )
 from verify.evidence.balls import for_each
-from verify.evidence.formulas import Phi, exact
-from verify.evidence.inequalities import Relation, prove, side_condition, sufficient
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Statement
+from verify.evidence.formulas import exact, show
+from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
 
-COUPLING = "a binomial's lower tail shrinks as its chance of success grows"
 HEAVY = (
     r"Each bit of $x \sim \mu$ has chance $(1 \pm \delta)/2$ given those before it, where "
     r"$\delta = \varepsilon \sqrt{2/n}$, and $k$ counts the bits that have the larger one."
@@ -73,6 +84,10 @@ def _sizes(low: int, high: int) -> list[int]:
     return [round(10 ** (i / 4)) for i in range(4 * low, 4 * high + 1)]
 
 
+def heavy_mass(exponent: float = -8) -> Statement:
+    return Statement(MU_H, ">=", 1 - e(exponent), {n: (2.2e8, oo), **BIASES})
+
+
 @claim(
     "6.8",
     "μ is concentrated on H",
@@ -84,42 +99,28 @@ def _sizes(low: int, high: int) -> list[int]:
     r"$k \ge k_H = n/2 - \sqrt{3n}$. Proved for every δ < 1, by comparison with a fair "
     "coin: see 6.8/range.",
 )
-def mass_of_h(ctx: Context, exponent: float = -8) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.8/monotone", "6.7"])
-    fair = Phi(-_deviations(3).subs(eps, 0)) + 1 / sqrt(n)
-    yield (
-        sufficient(prove(fair, "<=", e(exponent), over={n: (2.2e8, oo)}))
-        .leaning_on(COUPLING)
-        .arguing("k is binomial, whatever the signs, and Lemma 6.7 bounds the fair coin's tail")
+def mass_of_h(ctx: Context, **changes: Any) -> Iterator[Evidence]:
+    goal, normal = heavy_mass(**changes), normal_tail(HALF, K_H)
+    fair, bound = normal + 1 / sqrt(n), 1 - goal.right
+    proof = deduce(
+        goal,
+        chance_of_h(ctx, MU_H, (1 + delta) / 2),
+        fairer(UNDER, K_H, HALF, (1 + delta) / 2),
+        premise(ctx, "6.7", near_normal(UNDER(HALF, K_H) - normal, HALF)),
+        Statement(fair, "<=", bound, {n: goal.over[n]}).checked(),
     )
     sizes = _sizes(2, 11)
     lines = [
         curve("1 − μ(H), ε = e^-11", sizes, lambda n: outside_h(n, EPS_MAX)),
         curve("Berry-Esseen bound", sizes, lambda size: evaluate(fair.subs(n, size)), bound=True),
-        curve("the lemma", sizes, lambda n: evaluate(e(exponent)), bound=True),
+        curve("the lemma", sizes, lambda n: evaluate(bound), bound=True),
     ]
     truth = for_each(
         "the tail itself, enclosed as by Zubkov and Serov",
-        lambda n, eps: evaluate(e(exponent)) - outside_h(n, eps),
+        lambda n, eps: evaluate(bound) - outside_h(n, eps),
         [{"n": size, "eps": x} for size in (220_000_000, N_MIN, 10**30) for x in (EPS_MAX, 1)],
     )
-    yield truth.as_cross_check().with_plot(Plot("n", "mass", lines, logx=True, logy=True))
-
-
-@claim(
-    "6.8/monotone",
-    "Mass grows with k",
-    r"For $0 < \delta < 1$, $2^{-n} (1 + \delta)^k (1 - \delta)^{n - k}$ increases with $k$. "
-    r"So $H_\mu = \{k \ge k_H\}$ and $L_\mu = \{k \le k_L\}$, and $\mu'$ decreases with $k$.",
-    line=826,
-    twin={"relation": "<"},
-)
-def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
-    growth = log(1 + delta) - log(1 - delta)
-    yield identity(log(mass(k + 1, delta) / mass(k, delta)), growth, over=BIASES, what="one step")
-    yield prove(growth, relation, 0, over=BIASES, tight={delta: 0}).arguing(
-        "a mass that grows at each step of k passes p_H at k_H, and p_L at k_L"
-    )
+    return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True, logy=True)))
 
 
 @claim(
@@ -158,11 +159,10 @@ def range_step_bounded(ctx: Context, eps_max: int = 1) -> Evidence:
 )
 def high_deviations(ctx: Context, square: float = 12) -> Iterator[Evidence]:
     yield from _standardised(K_H, 3)
-    # Dropping ε/√2 only lowers the left side, and leaves δ free of n.
-    lowered = 2 * sqrt(3) / sqrt(1 - delta**2)
-    yield prove(lowered, ">=", sqrt(exact(square)), over=BIASES, tight={delta: 0}).arguing(
-        "dropping ε/√2 only lowers the left side"
-    )
+    sigma, least = sqrt(1 - delta**2) / 2, sqrt(exact(square))
+    yield (at_zero := Statement(sqrt(3) / sigma, ">=", least, BIASES)).check()
+    goal = Statement((sqrt(3) + eps / sqrt(2)) / sigma, ">=", least, BIASES)
+    yield from deduce(goal, at_zero.by("checked above")).evidence
 
 
 @claim(
@@ -177,6 +177,10 @@ def high_sum(ctx: Context, n_min: float = 2.2e8) -> Evidence:
     return prove(e(-8.23) + 1 / sqrt(n), "<=", e(-8), over={n: (n_min, oo)})
 
 
+def light_mass(exponent: float = -14.57) -> Statement:
+    return Statement(MU_L, ">", e(exponent), {n: (N_MIN, oo), eps: TINY_EPS})
+
+
 @claim(
     "6.9",
     "μ gives L some mass",
@@ -187,24 +191,30 @@ def high_sum(ctx: Context, n_min: float = 2.2e8) -> Evidence:
     note=rf"{HEAVY} $L_\mu$ holds the light strings, those with "
     r"$k \le k_L = n/2 - \sqrt{6n}$.",
 )
-def mass_of_l(ctx: Context, exponent: float = -14.57) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.8/monotone", "6.7", "6.9/deviations", "C.2", "6.9/tail"])
-    chain = f"μ(L) = Pr[k ≤ k_L] ≥ Φ(−4.9) − 1/√n > e^{exponent}"
-    yield conclusion(prove(-14.57, ">=", exponent, what=chain))
+def mass_of_l(ctx: Context, **changes: Any) -> Iterator[Evidence]:
+    goal, heavy = light_mass(**changes), (1 + DELTA) / 2
+    normal = normal_tail(heavy, K_L)
+    floor = Statement(normal - 1 / sqrt(n), ">", goal.right, goal.over)
+    proof = deduce(
+        goal,
+        chance_of_l(ctx, MU_L, (1 + delta) / 2).at({delta: DELTA}),
+        premise(ctx, "6.7", near_normal(normal - AT_MOST(heavy, K_L), heavy)),
+        floor.checked(what=f"Φ(α/σ) − 1/√n > {show(goal.right)}"),
+    )
     sizes, worst = _sizes(4, 18), exact("0.000499")
-    normal = Phi(-_deviations(6).subs(eps, worst)) - 1 / sqrt(n)
+    bound = floor.left.subs(eps, worst)
     lines = [
         curve("μ(L), ε = 0.000499", sizes, lambda n: inside_l(n, worst)),
-        curve("Berry-Esseen bound", sizes[-20:], lambda x: evaluate(normal.subs(n, x)), bound=True),
-        curve("the lemma", sizes, lambda n: evaluate(e(exponent)), bound=True),
+        curve("Berry-Esseen bound", sizes[-20:], lambda x: evaluate(bound.subs(n, x)), bound=True),
+        curve("the lemma", sizes, lambda n: evaluate(goal.right), bound=True),
     ]
     truth = for_each(
         "μ(L) itself, enclosed as by Zubkov and Serov, exceeds the bound",
-        lambda n, eps: inside_l(n, eps) - evaluate(e(exponent)),
+        lambda n, eps: inside_l(n, eps) - evaluate(goal.right),
         [{"n": size, "eps": x} for size in (N_MIN, 10**30) for x in (EPS_MAX, worst)],
         strict=True,
     )
-    yield truth.as_cross_check().with_plot(Plot("n", "mass", lines, logx=True))
+    return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True)))
 
 
 @claim(

@@ -3,19 +3,41 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from math import comb
+from typing import Any
 
 from flint import arb
-from sympy import Expr, Interval, exp, log, oo, sqrt
+from sympy import Expr, Function, Interval, Symbol, exp, log, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.notation import BIASES, DELTA, K_H, K_L, R, delta, eps, heads, mass, n
+from verify.claims.facts.kl_bounds import KL, TV, pinskers_bound
+from verify.claims.facts.kl_identities import adds_up
+from verify.claims.facts.log_bounds import tangent_at
+from verify.claims.notation import (
+    BIASES,
+    DELTA,
+    K_H,
+    K_L,
+    R,
+    delta,
+    eps,
+    heads,
+    mass,
+    n,
+    premise,
+)
 from verify.evidence.balls import ball, for_each
+from verify.evidence.deduction import STEP, deduce, induction, settled
+from verify.evidence.facts import Statement
 from verify.evidence.formulas import Ranges, exact, kl, log1p_ratio
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total, varying
 from verify.evidence.symbolic import identity
 
+P_H, P_L = symbols("p_H p_L", positive=True)
+DISTANCE = Symbol("TV(μ, U)", nonnegative=True)
+bias = Symbol("b", real=True)
 DECAY = 2 * delta / (1 + delta) * (K_H - K_L)
 
 
@@ -51,8 +73,12 @@ def instances_exist(ctx: Context) -> Evidence:
     twin={"n_min": 63},
 )
 def instances_exist_from_64(ctx: Context, n_min: int = 64) -> Iterator[Evidence]:
-    yield prove(R, "<=", 1, over={n: (n_min, oo)}, tight={n: 64})
+    yield prove(R, "<=", 1, over={n: (n_min, oo)})
     yield prove(DELTA, "<=", 1, over={n: (n_min, oo), eps: (0, 1)})
+
+
+def apart(eps_max: str = "1/150") -> Statement:
+    return Statement(log((1 - eps) * P_H), ">", log((1 + eps) * P_L), _small(eps_max=eps_max))
 
 
 @claim(
@@ -67,18 +93,19 @@ def instances_exist_from_64(ctx: Context, n_min: int = 64) -> Iterator[Evidence]
     "ε > 0 to Definition 6.3; at ε = 0 its sides are equal.",
 )
 def thresholds_apart(ctx: Context, eps_max: str = "1/150") -> Iterator[Evidence]:
-    ratio = (1 - eps) * mass(K_H, delta) / ((1 + eps) * mass(K_L, delta))
+    goal, scale = apart(eps_max), ((K_H - K_L) * DELTA / eps).simplify()
     gap = (K_H - K_L) * delta * _log_odds_per(delta) - eps * _log_odds_per(eps)
-    over = {**BIASES, eps: (0, 1)}
-    yield identity(log(ratio), gap, over=over, what="the logarithm of the two sides' ratio")
-    scale = ((K_H - K_L) * DELTA / eps).simplify()
-    yield prove(
-        scale * _log_odds_per(DELTA),
-        ">",
-        _log_odds_per(eps),
-        over=_small(eps_max=eps_max),
-        what="that logarithm, divided by ε, is positive",
+    ratio = (1 - eps) * mass(K_H, delta) / ((1 + eps) * mass(K_L, delta))
+    logarithm = Statement(log(ratio), "=", gap, {**BIASES, eps: (0, 1)})
+    per_eps = Statement(scale * _log_odds_per(DELTA), ">", _log_odds_per(eps), goal.over)
+    yield per_eps.check(what="the logarithm of the two sides' ratio, divided by ε, is positive")
+    proof = deduce(
+        goal,
+        Statement(goal.slack, "=", log(ratio).subs(delta, DELTA)).given("Definition 6.3"),
+        logarithm.checked(what="that logarithm").at({delta: DELTA}),
+        per_eps.by("checked above").times(eps),
     )
+    yield from proof.evidence
 
 
 @claim(
@@ -92,12 +119,10 @@ def thresholds_apart(ctx: Context, eps_max: str = "1/150") -> Iterator[Evidence]
 )
 def ratio_step(ctx: Context, factor: int = 2) -> Iterator[Evidence]:
     base = 1 - factor * delta / (1 + delta)
-    ratio = mass(K_L, delta) / mass(K_H, delta)
-    yield identity(log(ratio), (K_H - K_L) * log(base), over=BIASES, what="the ratio is that power")
-    step = log(1 - delta) - log(1 + delta)
-    yield prove(step, "<=", -2 * delta / (1 + delta), over=BIASES, tight={delta: 0}).arguing(
-        "the bound on the base passes to its positive power"
-    )
+    ratio = log(mass(K_L, delta) / mass(K_H, delta))
+    yield identity(ratio, (K_H - K_L) * log(base), over=BIASES, what="the ratio is that power")
+    goal = Statement((K_H - K_L) * log(base), "<=", -DECAY, BIASES)
+    yield from deduce(goal, tangent_at(ctx, base).times(K_H - K_L)).evidence
 
 
 def _decay(n_min: int) -> Evidence:
@@ -143,7 +168,7 @@ def exponent_step_from_two(ctx: Context, n_min: int = 2) -> Evidence:
 def sign_step(ctx: Context, eps_max: str = "1/150") -> Iterator[Evidence]:
     small = {eps: (0, eps_max)}
     odds = (1 + eps) / (1 - eps)
-    yield side_condition(prove(odds, "<=", exp(2 * eps / (1 - eps)), over=small, tight={eps: 0}))
+    yield side_condition(prove(odds, "<=", exp(2 * eps / (1 - eps)), over=small))
     yield prove(2 / (1 - eps), "<", exact(2.029) / (1 + eps), over=small)
 
 
@@ -152,6 +177,10 @@ def _distance_from_uniform(n: int, eps: Fraction) -> arb:
     p = heads(n, exact(eps))
     gaps = (comb(n, k) * abs(p**k * (1 - p) ** (n - k) - arb(2) ** -n) for k in range(n + 1))
     return sum(gaps, arb(0)) / 2
+
+
+def within_eps(factor: str = "1") -> Statement:
+    return Statement(DISTANCE, "<=", exact(factor) * eps, {DELTA: BIASES[delta]})
 
 
 @claim(
@@ -164,12 +193,28 @@ def _distance_from_uniform(n: int, eps: Fraction) -> arb:
     note="The case of B.11 that it needs holds in bits: see 6.5/edge.",
 )
 def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["B.12", "6.5/edge", "B.5"])
-    pinsker = sqrt(n * DELTA**2 / 2) / eps
-    yield side_condition(prove(pinsker, "<=", factor, what=f"√(nδ²/2) ≤ {factor} ε")).arguing(
-        "by the chain rule, n edges diverge by at most nδ²"
+    w, first_bits = Symbol("w"), Function("KL", nonnegative=True)
+    (weight,), signed = varying("μ", w, zero=True), Function("sδ", real=True)(w)
+    next_bit = Total(weight * kl((1 + signed) / 2, "1/2"), w)
+    edge = premise(ctx, "6.5/edge", one_edge()).at({bias: signed})
+    square = Statement(signed**2, "=", delta**2).given("Definition 6.1")
+    whole = induction(
+        Statement(first_bits(n), "<=", n * delta**2, BIASES),
+        n,
+        [-Statement(first_bits(0), "=", 0).given("the empty prefix")],
+        [
+            -premise(ctx, "B.12", adds_up(first_bits(STEP + 1), first_bits(STEP), next_bit)),
+            edge.times(weight).summed(w),
+            -square.times(weight).summed(w),
+        ],
+        known={Total(weight, w): 1},
+        where={signed: (-1, 1)},
     )
-    yield for_each(
+    goal = within_eps(factor)
+    scale = 1 / (2 * (DISTANCE + goal.right))
+    pinsker = premise(ctx, "B.5", pinskers_bound()).at({KL: first_bits(n), TV: DISTANCE})
+    proof = deduce(goal, whole.at({delta: DELTA}).times(scale), pinsker.times(scale))
+    truth = for_each(
         f"the distance itself, over ε, is at most {factor}",
         lambda n, eps: ball(factor) - _distance_from_uniform(n, eps) / ball(eps),
         [
@@ -177,7 +222,12 @@ def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
             for size in range(1, ctx.size(41, 301))
             for inverse in (2, 150, 60_000)
         ],
-    ).as_cross_check()
+    )
+    return settled(proof, truth)
+
+
+def one_edge(factor: float = 1) -> Statement:
+    return Statement(kl((1 + bias) / 2, "1/2"), "<=", exact(factor) * bias**2, {bias: (-1, 1)})
 
 
 @claim(
@@ -190,15 +240,5 @@ def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
     twin={"factor": 0.999},
     note="In bits there is equality at δ = 0 and δ = 1. In nats there is room to spare.",
 )
-def edge_step(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
-    up, down = (kl((1 + sign * delta) / 2, "1/2") for sign in (1, -1))
-    slack = exact(factor) * delta**2 - up
-    yield identity(up, down, over=BIASES, what="the two signs are alike")
-    what = "KL((1 + δ)/2, 1/2) ≤ δ²"
-    yield prove(slack, ">=", 0, over={delta: (0, 0.9)}, tight={delta: 0}, what=what)
-    # The slope is infinite at δ = 1, out of reach of Taylor's theorem.
-    steep = {delta: Interval.Ropen(exact(0.9), 1)}
-    yield side_condition(prove(slack.diff(delta), "<", 0, over=steep, what="the slack falls"))
-    yield prove(slack.subs(delta, 1), ">=", 0, what=f"{what} at δ = 1").arguing(
-        "a slack that falls until δ = 1 is least there"
-    )
+def edge_step(ctx: Context, **changes: Any) -> Evidence:
+    return one_edge(**changes).check(what="KL((1 + b)/2, 1/2) against b², with b = ±δ,")

@@ -5,6 +5,7 @@ smaller n.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from flint import arb
 from flint import ctx as arithmetic
@@ -12,26 +13,47 @@ from sympy import Interval, Symbol, exp, log, oo, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.concentration.counting import (
+    AT_MOST,
+    HALF,
+    UNDER,
+    chance_of_h,
+    chance_of_l,
+    fairer,
+)
 from verify.claims.concentration.gap import no_inside_l
-from verify.claims.concentration.likelihood_ratio import SPREAD, least_log_ratio
-from verify.claims.concentration.masses import COUPLING, TINY_EPS, inside_l, outside_h
+from verify.claims.concentration.likelihood_ratio import (
+    SPREAD,
+    least_log_ratio,
+    outweighs,
+    ratio_from_threshold,
+)
+from verify.claims.concentration.masses import TINY_EPS, heavy_mass, inside_l, outside_h
+from verify.claims.facts import kl_bounds
 from verify.claims.notation import (
+    BIASES,
     DELTA,
     K_H,
     K_L,
+    MU_H,
+    MU_L,
+    NO_L,
+    YES_H,
     R,
-    attained,
+    delta,
     e,
     eps,
-    heads,
     last_inside_l,
-    mass,
+    log_mass,
     n,
+    premise,
     r,
 )
 from verify.evidence.balls import ball, for_each
-from verify.evidence.formulas import Phi, exact, kl, log1p_ratio
-from verify.evidence.inequalities import prove, side_condition, sufficient
+from verify.evidence.deduction import by_cases, deduce, settled
+from verify.evidence.facts import Fact, Statement
+from verify.evidence.formulas import Phi, exact, kl, log1p_ratio, show
+from verify.evidence.inequalities import prove, sufficient
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
@@ -43,24 +65,42 @@ a, q = Symbol("a", positive=True), Symbol("q", positive=True)
 _FAIR_FROM, _LOW_FROM, _RATIO_FROM = 1100, 300_000, 103_000
 
 
-def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Iterator[Evidence]:
-    """Pr[Bin(n, 1/2) < k_H] ≤ e^exponent for every n ≥ n_min."""
-    yield from map(ctx.rests_on, ["6.8/monotone", "B.5/nats"])
-    # The tail is at most G(k_H + 1), and by Pinsker √(2n KL(k/n, 1/2)) ≥ 2 (n/2 − k)/√n.
-    tail = Phi((2 * (K_H + 1 - n / 2) / sqrt(n)).expand())
-    large = prove(tail, "<=", e(exponent), over={n: (_FAIR_FROM, oo)})
-    yield (
-        sufficient(large)
-        .leaning_on(ZUBKOV_SEROV)
-        .arguing("k is binomial, and Pinsker's inequality bounds G(k_H + 1)")
+def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fact]:
+    """Pr[Bin(n, 1/2) < k_H] ≤ e^exponent: at each small n, and then for every n ≥ n_min."""
+    tail, bound = UNDER(HALF, K_H), e(exponent)
+    # The first whole k in H lies so many √n below the mean.
+    depth = Symbol("depth", positive=True)
+    first, large = HALF - depth / sqrt(n), {n: (_FAIR_FROM, oo)}
+    coins = premise(ctx, "B.5/nats", kl_bounds.pinsker_on_coins())
+    exponent_floor = deduce(
+        Statement(2 * n * kl(first, HALF, "nats"), ">=", 4 * depth**2, large),
+        coins.at({kl_bounds.p: first, kl_bounds.q: HALF}).times(2 * n),
+        where={depth: (1, 2)},
     )
-    bound = e(exponent)
-    yield for_each(
+    normal = (-exponent_floor.through(sqrt)).through(Phi)
+    rounding = Statement(depth, ">=", sqrt(3) - 1 / sqrt(n)).given("that k is below k_H + 1")
+    rounded = (-rounding.times(2)).through(Phi)
+    beyond = deduce(
+        Statement(tail, "<=", bound, large),
+        Statement(tail, "<=", normal.statement.left).cited(ZUBKOV_SEROV),
+        normal,
+        rounded,
+        Statement(rounded.statement.right, "<=", bound, large).checked(),
+    )
+    each_n = for_each(
         f"the tail itself at each n from {n_min} to {_FAIR_FROM:,}",
         lambda n: evaluate(bound) - outside_h(n, 0),
         ({"n": size} for size in range(n_min, _FAIR_FROM + 1)),
         exhaustive=True,
     )
+    return each_n, _joined(beyond, n_min, _FAIR_FROM)
+
+
+def _joined(beyond: Fact, first: int, last: int) -> Fact:
+    """A fact for large n, extended by a check of each n from `first` to `last`."""
+    ranges = dict(beyond.conditions)
+    each = replace(beyond.statement, over={**ranges, n: (first, last)}).by("each n, checked above")
+    return by_cases(replace(beyond.statement, over={**ranges, n: (first, oo)}), each, beyond)
 
 
 @claim(
@@ -73,11 +113,11 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Iterator[Evidence]:
     note="It fails at n = 96 for small ε.",
 )
 def mass_of_h(ctx: Context, n_min: int = 97) -> Iterator[Evidence]:
-    *premises, each_n = _fair_tail(ctx, n_min, -8)
-    yield from premises
-    yield each_n.leaning_on(COUPLING).arguing(
-        "k is binomial, whatever the signs, and Pinsker's inequality bounds G(k_H + 1)"
-    )
+    goal, heavy = replace(heavy_mass(), over={n: (n_min, oo), **BIASES}), (1 + delta) / 2
+    each_n, fair = _fair_tail(ctx, n_min, -8)
+    yield each_n
+    facts = chance_of_h(ctx, MU_H, heavy), fairer(UNDER, K_H, HALF, heavy), fair
+    yield from deduce(goal, *facts).evidence
 
 
 def least_low_tail(first: int, last: int, p: arb) -> tuple[arb, int]:
@@ -101,6 +141,22 @@ def least_low_tail(first: int, last: int, p: arb) -> tuple[arb, int]:
     return least, where
 
 
+def _near_the_middle() -> Fact:
+    """2 KL(a, q) ≤ (q − a)²/(a(1 − a)) in nats, for a q between a and 1 − a."""
+    slack = (q - a) ** 2 / (a * (1 - a)) - 2 * kl(a, q, "nats")
+    slope = 2 * (q - a) ** 2 * (1 - a - q) / (a * (1 - a) * q * (1 - q))
+    between = {a: Interval.open(0, 1), q: Interval.open(0, 1), q - a: (0, oo), 1 - a - q: (0, oo)}
+    ranges = {x: between[x] for x in (a, q)}
+    evidence = (
+        identity(slack.subs(q, a), 0, over=ranges, what="the two sides are equal at q = a"),
+        identity(slack.diff(q), slope, over=ranges, what=f"their gap has the slope {show(slope)}"),
+    )
+    room = Statement(1 - a - q, ">=", 0).given("the range").times(slope / (1 - a - q))
+    rising = deduce(Statement(slope, ">=", 0, between), room).evidence
+    goal = Statement(2 * kl(a, q, "nats"), "<=", (q - a) ** 2 / (a * (1 - a)), between)
+    return goal.by("its slope", *evidence, *rising).leaning_on("the mean value theorem")
+
+
 @claim(
     "6.9/extended",
     "μ gives L some mass from n = 65,628",
@@ -110,48 +166,61 @@ def least_low_tail(first: int, last: int, p: arb) -> tuple[arb, int]:
     note="It fails at n = 65,627 for ε near 1/2000.",
 )
 def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
-    bound = e(-14.57)
-    yield ctx.rests_on("6.8/monotone")
-    yield for_each(
-        "μ(L) itself, summed at the first few n, exceeds the bound",
-        lambda n, eps: inside_l(n, eps) - evaluate(bound),
-        [{"n": size, "eps": exact(0.000499999)} for size in range(n_min, n_min + 10)],
-        strict=True,
-    ).as_cross_check()
+    bound, heavy = e(-14.57), (1 + DELTA) / 2
+    tail, large = AT_MOST(heavy, K_L), {n: (_LOW_FROM, oo), eps: TINY_EPS}
+    # The last whole k in L lies so many √n below the mean of a fair coin.
+    depth = Symbol("depth", positive=True)
+    depths = {depth: (sqrt(6), sqrt(6) + 1 / sqrt(_LOW_FROM))}
+    last, spread = HALF - depth / sqrt(n), HALF**2 - depth**2 / n
+    square = (eps / sqrt(2) + depth) ** 2 / spread
+    exponent = Symbol("2n KL", nonnegative=True)
+    exponent_ceiling = deduce(
+        Statement(exponent, "<=", square, large),
+        Statement(2 * n * kl(last, heavy, "nats"), "=", exponent).given("a name"),
+        _near_the_middle().at({a: last, q: heavy}).times(n),
+        where=depths,
+    )
+    normal = (-exponent_ceiling.through(sqrt)).through(Phi)
+    floor = Statement(normal.statement.right, ">", bound, {**large, **depths})
+    beyond = deduce(
+        Statement(tail, ">", bound, large),
+        Statement(tail, ">=", normal.statement.left).cited(ZUBKOV_SEROV),
+        normal,
+        floor.checked(what="Φ(−(p − a) √(n/(a(1 − a)))) > e^-14.57"),
+        where=depths,
+    )
 
-    # The tail is at least G(k_L − 1). With a = (k_L − 1)/n and a ≤ q ≤ 1 − a, the slope below is
-    # at most (q − a)/(a(1 − a)), so that 2 KL(a, p) ≤ (p − a)²/(a(1 − a)).
-    slope = "KL(a, q) has slope (q − a)/(q(1 − q)) in q"
-    yield identity(kl(a, q, "nats").diff(q), (q - a) / (q * (1 - q)), what=slope)
-    offset = (1 / exact(2) - (K_L - 1) / n).expand()
-    large = {n: (_LOW_FROM, oo), eps: TINY_EPS}
-    what = "with a = (k_L − 1)/n and p = (1 + δ)/2, p ≤ 1 − a"
-    inside = prove(DELTA / 2 * sqrt(n), "<=", (offset * sqrt(n)).expand(), over=large, what=what)
-    yield side_condition(inside)
-    deviations = ((DELTA / 2 + offset) * sqrt(n)).expand() / sqrt(1 / exact(4) - offset**2)
-    what = "so μ(L) ≥ G(k_L − 1) ≥ Φ(−(p − a) √(n/(a(1 − a)))) > e^-14.57"
-    large_n = prove(Phi(-deviations), ">", bound, over=large, what=what)
-    yield sufficient(large_n).leaning_on(ZUBKOV_SEROV)
-
-    # The chance of a success is largest at the smallest n and the largest ε.
+    heaviest, small = (
+        heavy.subs({n: n_min, eps: TINY_EPS.end}),
+        {n: (n_min, _LOW_FROM), eps: TINY_EPS},
+    )
     with arithmetic.workprec(96):
-        least, where = least_low_tail(n_min, _LOW_FROM, heads(n_min, TINY_EPS.end))
+        least, where = least_low_tail(n_min, _LOW_FROM, evaluate(heaviest))
     each_n = for_each(
-        f"a recurrence puts a floor under μ(L) at each n from {n_min:,} to {_LOW_FROM:,}, "
-        "and the lowest exceeds e^-14.57",
+        f"a recurrence gives the tail at each n from {n_min:,} to {_LOW_FROM:,}, for the largest "
+        "chance of success, and the lowest exceeds e^-14.57",
         lambda n: least - evaluate(bound),
         [{"n": where}],
         strict=True,
         exhaustive=True,
     )
-    yield (
-        sufficient(each_n)
-        .leaning_on(COUPLING)
-        .arguing(
-            "k is binomial, whatever the signs; the bound on the slope integrates to 2 KL(a, p) ≤ "
-            "(p − a)²/(a(1 − a))"
-        )
+    walked = Statement(AT_MOST(heaviest, K_L), ">", bound, small).by("each n", sufficient(each_n))
+    before = deduce(
+        Statement(tail, ">", bound, small), fairer(AT_MOST, K_L, heavy, heaviest), walked
     )
+    whole = {n: (n_min, oo), eps: TINY_EPS}
+    proof = deduce(
+        Statement(MU_L, ">", bound, whole),
+        chance_of_l(ctx, MU_L, (1 + delta) / 2).at({delta: DELTA}),
+        by_cases(Statement(tail, ">", bound, whole), before, beyond),
+    )
+    truth = for_each(
+        "μ(L) itself, summed at the first few n, exceeds the bound",
+        lambda n, eps: inside_l(n, eps) - evaluate(bound),
+        [{"n": size, "eps": exact(0.000499999)} for size in range(n_min, n_min + 10)],
+        strict=True,
+    )
+    return settled(proof, truth)
 
 
 @claim(
@@ -163,21 +232,27 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
     note="It fails at n = 101,400 for small ε.",
 )
 def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.8/monotone", "6.10/denominator"])
-    odds, biases = log(1 + r) - log(1 - r), {r: Interval.open(0, 1)}
-    series = 2 * r + 2 * r**3 / 3
-    even = -n * r**2 / 2 * log1p_ratio(-(r**2))
-    what = "ln(2^n μ′) at k_L is (n/2) ln(1 − r²) + √(6n) ln((1 + r)/(1 − r))"
-    yield identity(log(2**n * mass(K_L, -r)), even + SPREAD * odds, over=biases, what=what)
-    yield side_condition(prove(odds, ">=", series, over={r: (0, "1/2")}, tight={r: 0}))
-    floor = (even + SPREAD * series).subs(r, R).expand()
-    yield sufficient(prove(floor, ">=", 7.19, over={n: (_RATIO_FROM, oo)}))
+    goal, biases = outweighs(n_min=n_min), {r: Interval.open(0, 1)}
+    odds, series = log(1 + r) - log(1 - r), 2 * r + 2 * r**3 / 3
+    even, large = -n * r**2 / 2 * log1p_ratio(-(r**2)), {n: (_RATIO_FROM, oo)}
+    parts = Statement(log_mass(K_L, -r), "=", even + SPREAD * odds, biases)
+    cubic = Statement(odds, ">=", series, {r: (0, "1/2")}).checked()
+    floor = Statement((even + SPREAD * series).subs(r, R).expand(), ">=", goal.right, large)
+    facts = parts.checked().at({r: R}), cubic.at({r: R}).times(SPREAD), floor.checked()
+    beyond = ratio_from_threshold(ctx, outweighs(n_min=_RATIO_FROM), *facts)
     yield for_each(
-        f"the least of ln(2^n μ′) on L at each n from {n_min:,} to {_RATIO_FROM:,}",
-        lambda n: least_log_ratio(n, 0) - ball("7.19"),
+        f"ln(2^n μ′) at the largest whole k of L, at each n from {n_min:,} to {_RATIO_FROM:,}",
+        lambda n: least_log_ratio(n, 0) - evaluate(goal.right),
         ({"n": size} for size in range(n_min, _RATIO_FROM + 1)),
         exhaustive=True,
-    ).arguing("the ratio is least at the largest k of L, where the series bounds it")
+    )
+    top, small = (
+        K_L - Symbol("fraction", nonnegative=True),
+        {**goal.over} | {n: (n_min, _RATIO_FROM)},
+    )
+    each = Statement(log_mass(top, -R), ">=", goal.right, small).by("each n, checked above")
+    before = ratio_from_threshold(ctx, replace(goal, over=small), each, top=top)
+    yield from by_cases(goal, before, beyond).evidence
 
 
 @claim(
@@ -189,7 +264,10 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
     twin={"exponent": -8},
 )
 def yes_in_h(ctx: Context, exponent: float = -7.95) -> Iterator[Evidence]:
-    return _fair_tail(ctx, 1, exponent)
+    each_n, fair = _fair_tail(ctx, 1, exponent)
+    yield each_n
+    goal = Statement(YES_H, ">=", 1 - e(exponent), {n: (1, oo), **BIASES})
+    yield from deduce(goal, chance_of_h(ctx, YES_H, HALF), fair).evidence
 
 
 @claim(
@@ -201,20 +279,20 @@ def yes_in_h(ctx: Context, exponent: float = -7.95) -> Iterator[Evidence]:
     note="That is every n at which D_no exists. The paper's e^-7.38 is 0.0006.",
 )
 def no_in_l(ctx: Context, chance: str = "0.99") -> Iterator[Evidence]:
-    yield ctx.rests_on("6.8/monotone")
-    room = (K_L - n * (1 - R) / 2).expand()
-    yield side_condition(prove((room / sqrt(n)).expand(), ">", 0, what="k_L is above the mean"))
-    hoeffding = prove(1 - exp((-2 * room**2 / n).expand()), ">=", chance)
-    yield (
-        attained(sufficient(hoeffding), "every n")
-        .leaning_on("Hoeffding's inequality")
-        .arguing("k is binomial, whatever the signs")
+    light = (1 - R) / 2
+    room = (K_L - n * light).expand()
+    hoeffding = Statement(AT_MOST(light, K_L), ">=", 1 - exp(-2 * room**2 / n), {room: (0, oo)})
+    proof = deduce(
+        Statement(NO_L, ">=", chance, {n: (64, oo), **BIASES}),
+        chance_of_l(ctx, NO_L, light),
+        hoeffding.cited("Hoeffding's inequality"),
     )
-    yield for_each(
+    truth = for_each(
         "the chance itself",
         lambda n: no_inside_l(n) - ball(chance),
         [{"n": size} for size in (65, 100, 10**3, 10**4, 10**5, 10**9)],
-    ).as_cross_check()
+    )
+    return settled(proof, truth)
 
 
 @claim(
@@ -227,4 +305,4 @@ def no_in_l(ctx: Context, chance: str = "0.99") -> Iterator[Evidence]:
 )
 def concentration_gap(ctx: Context, n_min: int = 64) -> Iterator[Evidence]:
     yield from map(ctx.rests_on, ["6.4", "6.11/extended", "6.12/extended"])
-    yield prove(R, "<=", 1, over={n: (n_min, oo)}, tight={n: 64}, what="D_no exists")
+    yield prove(R, "<=", 1, over={n: (n_min, oo)}, what="D_no exists")

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from sympy import Rational, log, sqrt, symbols
+from sympy import log, oo, symbols
 
 import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.confidence import at_least, proportion
-from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.deduction import settled
+from verify.evidence.facts import Statement
 from verify.evidence.record import Evidence
 
 eps, n = symbols("eps n", positive=True)
@@ -70,47 +70,6 @@ def distance_estimate(ctx: Context, tolerance: float = EPS) -> Iterator[Evidence
 
 
 @claim(
-    "5.5/markov",
-    "Each simulation is close with probability 7/8",
-    r"If $E[D_{KL}] \le \varepsilon^2/36$, then $D_{KL} \le 2\varepsilon^2/9$ with probability "
-    r"at least 7/8.",
-    line=698,
-    twin={"chance": "8/9"},
-)
-def markov_step(ctx: Context, chance: str = "7/8") -> Evidence:
-    ratio = (eps**2 / 36) / (2 * eps**2 / 9)
-    return prove(1 - ratio, ">=", chance).leaning_on("Markov's inequality")
-
-
-@claim(
-    "5.5/pinsker",
-    "From KL to distance",
-    r"$D_{KL} \le 2\varepsilon^2/9$ gives $d_{TV} \le \varepsilon/3$, and three such errors add "
-    r"up to $\varepsilon$.",
-    uses=["B.5"],
-    line=699,
-    twin={"divergence": "1/4"},
-)
-def pinsker_step(ctx: Context, divergence: str = "2/9") -> Iterator[Evidence]:
-    yield ctx.rests_on("B.5")
-    error = sqrt(exact(divergence) * eps**2 / 2)
-    yield prove(2 * error / eps + Rational(1, 3), "<=", 1, what="2·√(KL/2) + eps/3 ≤ eps").arguing(
-        "the triangle inequality adds the three errors"
-    )
-
-
-@claim(
-    "5.5/success",
-    "The chance that all goes well",
-    r"$(7/8)^2 \cdot 8/9 > 2/3$.",
-    line=704,
-    twin={"last": "6/7"},
-)
-def success_step(ctx: Context, last: str = "8/9") -> Evidence:
-    return prove(Rational(7, 8) ** 2 * exact(last), ">", "2/3")
-
-
-@claim(
     "5.5/cost",
     "The cost, with its constant",
     r"The estimator draws $\lceil 9 \ln 18 / 2\varepsilon^2 \rceil$ paths, with "
@@ -120,11 +79,10 @@ def success_step(ctx: Context, last: str = "8/9") -> Evidence:
     twin={"constant": 930},
 )
 def cost_step(ctx: Context, constant: int = 1040) -> Iterator[Evidence]:
-    scaled = 2 * (36 + eps**2 / n) * (9 * log(18) / 2 + eps**2)
-    what = f"with both ceilings rounded up, samples·eps⁴/n² ≤ {constant}"
-    yield side_condition(
-        prove(scaled, "<=", constant, over={eps: (0, 1), n: (1, np.inf)}, what=what)
-    ).arguing("each ceiling adds at most 1")
+    a, b = symbols("a b", nonnegative=True)
+    scaled = 2 * (36 + a * eps**2 / n) * (9 * log(18) / 2 + b * eps**2)
+    bound = Statement(scaled, "<=", constant, {eps: (0, 1), n: (1, oo), a: (0, 1), b: (0, 1)})
+    proof = bound.checked(what=f"where the ceilings add a and b, samples·eps⁴/n² ≤ {constant}")
 
     def slack(n: int, eps: Fraction) -> Fraction:
         mu = ps.BinomialOracle(ps.Product(np.full(n, 0.5)))
@@ -136,4 +94,4 @@ def cost_step(ctx: Context, constant: int = 1040) -> Iterator[Evidence]:
         for n in (1, 7, 50, 10_000)
         for eps in ("0.99", "0.3", "0.05", "0.001")
     ]
-    yield for_each("the shipped estimator's own worst case", slack, sizes).as_cross_check()
+    return settled(proof, for_each("the shipped estimator's own worst case", slack, sizes))

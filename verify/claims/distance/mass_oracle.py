@@ -1,22 +1,32 @@
 """Proposition 1.1: the distance from samples and their masses."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
+from math import perm
 
-from sympy import exp, symbols
+from flint import fmpz
+from sympy import Interval, Min, exp, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.simulation.cases import in_every_case
 from verify.evidence.balls import for_each
+from verify.evidence.deduction import deduce
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.inequalities import side_condition
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
+from verify.evidence.sums import Total, varying
 
-eps, a, b = symbols("eps a b", positive=True)
+eps = symbols("eps", positive=True)
+
+BEST_TEST = (
+    "a transcript in which no string comes from both oracles is at least as likely for opposite "
+    "halves as for equal ones, so the formula holds at the sizes that are not enumerated too"
+)
 
 Law = dict[tuple[int, ...], Fraction]
 
@@ -25,13 +35,14 @@ def transcripts(size: int, calls: int, disjoint: bool) -> Law:
     """The law of the strings from `calls` calls to each oracle, in a domain of 2·size strings.
 
     mu is uniform on a random half, and tau on the same half or on the other. Every mass returned
-    is 1/size in both cases, and the strings are exchangeable, so only their repeats are kept.
+    is 1/size in both cases.
     """
-    law: Law = defaultdict(Fraction)
-    for draws in product(range(size), repeat=2 * calls):
-        strings = [(disjoint and i >= calls, draw) for i, draw in enumerate(draws)]
-        law[tuple(map(strings.index, strings))] += Fraction(1, size ** (2 * calls))
-    return law
+    domain, counts = range(2 * size), Counter[tuple[int, ...]]()
+    for half in combinations(domain, size):
+        other = [x for x in domain if x not in half] if disjoint else half
+        counts.update(product(*[half] * calls, *[other] * calls))
+    total = counts.total()
+    return defaultdict(Fraction, {seen: Fraction(k, total) for seen, k in counts.items()})
 
 
 def distance(mu: Sequence[Fraction], tau: Sequence[Fraction]) -> Fraction:
@@ -39,8 +50,25 @@ def distance(mu: Sequence[Fraction], tau: Sequence[Fraction]) -> Fraction:
 
 
 def best_success(size: int, calls: int) -> Fraction:
-    """How often the best test can tell the two cases apart, by Le Cam's bound and a union bound."""
-    return (1 + min(Fraction(calls**2, size), Fraction(1))) / 2
+    """How often the best test tells the two cases apart: it looks for a string seen from both."""
+    distinct = range(1, min(calls, size) + 1)
+    ways = (int(fmpz.stirling_s2(calls, k)) * perm(size, k) * (size - k) ** calls for k in distinct)
+    return 1 - Fraction(sum(ways), size ** (2 * calls)) / 2
+
+
+def _below_two_thirds() -> Fact:
+    """No number of calls is enough: with 4 calls² strings in each half, the test fails."""
+    calls, k = symbols("calls k", positive=True)
+    size, (chance,) = 4 * calls**2, varying("Pr", k, zero=True)
+    missed = (1 - k / size) ** calls
+    floor = Statement(missed, ">=", 1 - calls * k / size).cited("Bernoulli's inequality")
+    few = Statement(k, "<=", calls).given("k counts the distinct strings from μ")
+    return deduce(
+        Statement(1 - Total(chance * missed, k) / 2, "<", "2/3", {calls: (1, oo)}),
+        *(fact.times(chance / 2).summed(k) for fact in (floor, few.times(calls / size))),
+        known={Total(chance, k): 1},
+        what="with 4 calls² strings in each half, the formula is below 2/3",
+    )
 
 
 @claim(
@@ -57,35 +85,28 @@ def best_success(size: int, calls: int) -> Fraction:
     "Algorithm 7 gives them, so Corollary 5.5 stands.",
 )
 def own_masses_only(ctx: Context) -> Iterator[Evidence]:
-    def bound_slack(size: int, calls: int) -> Fraction:
+    def agreement(size: int, calls: int) -> Fraction:
         same, apart = (transcripts(size, calls, disjoint) for disjoint in (False, True))
         seen = list(same.keys() | apart.keys())
         success = (1 + distance([same[t] for t in seen], [apart[t] for t in seen])) / 2
-        return best_success(size, calls) - success
+        return -abs(best_success(size, calls) - success)
 
-    sizes = [(2, 1), (16, 1), (2, 2), (8, 2), (4, 3)]
-    yield side_condition(
-        for_each(
-            "the best test's success, from the exact laws of transcripts, is at most "
-            "(1 + calls²/size)/2",
-            bound_slack,
-            [{"size": size, "calls": calls} for size, calls in sizes],
-        )
-    )
-    # Whatever the constant, n = 2·log2(calls) + 3 defeats it. Try one that no proof would need.
-    calls = 16 * 10**9
+    small = [(2, 1), (5, 1), (2, 2), (3, 2), (4, 2), (2, 3), (3, 3)]
+    what = "over every half and every transcript, the best test's success equals its formula"
+    formula = in_every_case(what, agreement, [{"size": s, "calls": c} for s, c in small])
+    yield side_condition(formula)
+    yield from (every_budget := _below_two_thirds()).evidence
+    if not all(each.verdict.holds for each in (formula, *every_budget.evidence)):
+        return
+    # Four times the 64 calls that suffice with mass queries.
     found = for_each(
-        f"at eps = 1/4, {calls:.1e} calls to each oracle tell distance 0 from distance 1 with "
-        "probability 2/3",
-        lambda n: best_success(2 ** (n - 1), calls) - Fraction(2, 3),
-        [{"n": 2 * calls.bit_length() + 3}],
+        "at eps = 1/4, the best test tells distance 0 from distance 1 with probability 2/3",
+        lambda n, calls: best_success(2 ** (n - 1), calls) - Fraction(2, 3),
+        [{"n": 19, "calls": 256}],
     )
     pairs = {"μ": "uniform on a random half", "τ": "the same, or uniform on the other half"}
     found = replace(found, counterexample={**found.counterexample, **pairs})
-    yield found.leaning_on("Le Cam's two-point bound").arguing(
-        "the transcripts have one law until two samples collide, and a union bound limits that "
-        "chance"
-    )
+    yield found.leaning_on("the Neyman-Pearson lemma").arguing(BEST_TEST)
 
 
 @claim(
@@ -99,24 +120,34 @@ def own_masses_only(ctx: Context) -> Iterator[Evidence]:
     twin={"error": Fraction(3, 4)},
 )
 def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterator[Evidence]:
-    yield identity(a * (1 - b / a), a - b, what="where μ(x) > τ(x), μ(x)·(1 − τ/μ) = μ(x) − τ(x)")
+    x, tv = symbols("x TV")
+    (mu, tau), accuracy = varying("μ τ", x, zero=True), {eps: Interval.Lopen(0, 1)}
+    # μ (1 − τ/μ)₊ is (μ − τ)₊, written with an absolute value.
+    unbiased = Statement(Total((abs(mu - tau) + mu - tau) / 2, x), "=", tv)
+    known = {Total(mu, x): 1, Total(tau, x): 1, Total(abs(mu - tau), x): 2 * tv}
+    yield from deduce(unbiased, known=known, what="with exact masses, a term's mean is TV").evidence
+
+    # Either of the true and the estimated ratio is at least `low` times the other.
     low = (1 - exact(error) * eps) / (1 + exact(error) * eps)
-    yield prove(
-        1 - low,
-        "<=",
-        eps / 2,
-        over={eps: (0, 1)},
-        tight={eps: 0},
-        what="errors in the masses move a term by at most eps/2",
-    )
-    tail = 2 * exp(-2 * (4 / eps**2) * (eps / 2) ** 2)
-    yield (
-        side_condition(
-            prove(tail, "<=", "1/3", what="the mean is off by eps/2 with chance at most 1/3")
-        )
-        .leaning_on("Hoeffding's inequality")
-        .arguing(
-            "a ratio off by a factor f moves min(1, ratio) by at most 1 − min(f, 1/f), and the "
-            "terms' mean is the distance"
-        )
-    )
+    ratio, factor = symbols("ratio factor", nonnegative=True)
+    small = Statement(1 - low, "<=", eps / 2, accuracy)
+    yield small.check(what="errors in the masses move a ratio by at most eps/2")
+    moved = Min(1, ratio) - Min(1, factor * ratio)
+    shift = Statement(moved, "<=", 1 - factor, {ratio: (0, oo), factor: (0, 1)})
+    yield from deduce(
+        Statement(moved, "<=", eps / 2, {**shift.over, **accuracy}),
+        shift.checked(),
+        Statement(factor, ">=", low).given("the smaller ratio over the larger"),
+        small.by("checked above"),
+        what="so they move a term by at most eps/2",
+    ).evidence
+
+    misses, samples = symbols("Pr[miss] samples", positive=True)
+    hoeffding = Statement(misses, "<=", 2 * exp(-2 * samples * (eps / 2) ** 2))
+    enough = Statement(samples, ">=", 4 / eps**2).given("the hypothesis").times(eps**2 / 2)
+    yield from deduce(
+        Statement(misses, "<=", "1/3"),
+        hoeffding.cited("Hoeffding's inequality"),
+        (-enough).through(exp).times(2),
+        what="the mean of the exact terms is off by eps/2 with chance at most 1/3",
+    ).evidence

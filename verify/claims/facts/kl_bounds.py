@@ -2,23 +2,30 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cache
 from itertools import product
 from math import prod
+from typing import Any
 
 from flint import arb
-from sympy import Expr, Interval, log, symbols
+from sympy import Expr, Interval, log, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.notation import conclusion, curve
+from verify.claims.facts.kl_identities import divergence, x, y
+from verify.claims.facts.log_bounds import tangent_at
+from verify.claims.notation import curve
 from verify.evidence.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Fact, Statement, exchange
 from verify.evidence.formulas import exact, kl, xlogx
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.inequalities import prove
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
-from verify.evidence.symbolic import identity
+from verify.evidence.sums import Total, varying
 
-p, q, a, b, c = symbols("p q a b c", positive=True)
+q = symbols("q", positive=True)
+p, u, KL, TV = symbols("p u KL TV", nonnegative=True)
 COINS = {p: (0, 1), q: Interval.open(0, 1)}
 CHI_SQUARED = (p - q) ** 2 / (q * (1 - q))
 BITS_PER_NAT = 1 / log(2)
@@ -29,9 +36,8 @@ def _unequal_coins() -> list[dict[str, Fraction]]:
     return [{"p": p, "q": q} for p in [Fraction(0), *chances] for q in chances if p != q]
 
 
-def _gap(x: Expr) -> Expr:
-    """x − 1 − ln x, which B.6 shows is never negative."""
-    return x - 1 - log(x)
+def pinskers_bound(factor: float = 2) -> Statement:
+    return Statement(KL, ">=", exact(factor) * TV**2)
 
 
 @claim(
@@ -44,16 +50,36 @@ def _gap(x: Expr) -> Expr:
     note="In bits the best factor is 2/ln 2 = 2.885. The printed 2 is the best one in nats.",
 )
 def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
-    yield ctx.rests_on("B.13").arguing(
-        "the distance is attained on an event, whose indicator maps μ and τ to two coins"
+    (mu,), (tau,) = varying("mu", x, zero=True), varying("tau", x)
+    gap, spread, root = abs(mu - tau), 2 * mu + 4 * tau, symbols("root", real=True)
+    rational = Statement(xlogx(u) - u + 1, ">=", 3 * (u - 1) ** 2 / (2 * u + 4), {u: (0, oo)})
+    square = Statement(root**2, ">=", 0).given("a square").at({root: TV * spread - 3 * gap})
+    term = tau * xlogx(mu / tau)
+    each = deduce(
+        Statement(term - mu + tau, ">=", 2 * TV * gap - TV**2 * spread / 3),
+        rational.checked().at({u: mu / tau}).times(tau),
+        square.times(1 / (3 * spread)),
     )
-    yield ctx.rests_on("B.5/nats")
-    yield sufficient(prove(factor, "<=", 2 * BITS_PER_NAT))
-    yield for_each(
+    proof = deduce(
+        pinskers_bound(factor),
+        each.summed(x).times(BITS_PER_NAT),
+        known={
+            Total(mu, x): 1,
+            Total(tau, x): 1,
+            Total(gap, x): 2 * TV,
+            Total(term, x): KL * log(2),
+        },
+    )
+    coins = for_each(
         f"KL(p, q) ≥ {factor} (p − q)² in bits",
         lambda p, q: bernoulli_kl(p, q) - ball(str(factor)) * ball((p - q) ** 2),
         _unequal_coins(),
-    ).as_cross_check()
+    )
+    return settled(proof, coins)
+
+
+def pinsker_on_coins(factor: float = 2) -> Statement:
+    return Statement(kl(p, q, "nats"), ">=", exact(factor) * (p - q) ** 2, COINS)
 
 
 @claim(
@@ -63,17 +89,8 @@ def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
     line=1252,
     twin={"factor": 2.01},
 )
-def pinsker_in_nats(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
-    slack = kl(p, q, "nats") - exact(factor) * (p - q) ** 2
-    yield identity(slack.subs(q, p), 0, over=COINS, what="the sides are equal at q = p")
-    yield identity(
-        slack.diff(q),
-        (q - p) * (1 - 2 * exact(factor) * q * (1 - q)) / (q * (1 - q)),
-        what=f"their difference has slope (q − p)(1/(q(1 − q)) − {2 * factor}) in q",
-    )
-    yield prove(
-        2 * exact(factor) * q * (1 - q), "<=", 1, over={q: (0, 1)}, tight={q: "1/2"}
-    ).arguing("a function that is 0 at p, and whose slope has the sign of q − p, is never negative")
+def pinsker_in_nats(ctx: Context, **changes: Any) -> Evidence:
+    return pinsker_on_coins(**changes).check(what="KL(p, q) in nats against (p − q)²")
 
 
 @claim(
@@ -100,6 +117,21 @@ def quadratic_bound(ctx: Context) -> Evidence:
     return found.with_plot(Plot("q", "bits", lines))
 
 
+@cache
+def below_square() -> Fact:
+    return Statement(xlogx(u), "<=", u * (u - 1), {u: (0, oo)}).checked()
+
+
+def split_coin(p: Expr, q: Expr) -> Fact:
+    """KL(p, q) in nats is a term for the ones and a term for the zeros."""
+    terms = q * xlogx(p / q) + (1 - q) * xlogx((1 - p) / (1 - q))
+    return Statement(terms, "=", kl(p, q, "nats"), {p: (0, 1), q: Interval.open(0, 1)}).checked()
+
+
+def below_chi_squared(factor: Expr = BITS_PER_NAT) -> Statement:
+    return Statement(kl(p, q), "<=", factor * CHI_SQUARED, COINS)
+
+
 @claim(
     "B.11/corrected",
     "The quadratic bound on KL, in bits",
@@ -110,21 +142,20 @@ def quadratic_bound(ctx: Context) -> Evidence:
     note="The factor 1/ln 2 = 1.4427 is the best one: take p = 0 and q near 0.",
 )
 def quadratic_bound_in_bits(ctx: Context, factor: Expr = BITS_PER_NAT) -> Iterator[Evidence]:
-    yield identity(
-        CHI_SQUARED - kl(p, q, "nats"),
-        p * _gap(p / q) + (1 - p) * _gap((1 - p) / (1 - q)),
-        over=COINS,
-        what="in nats, with g(x) = x − 1 − ln x, the slack (right side less left) is "
-        "p g(p/q) + (1 − p) g((1 − p)/(1 − q))",
+    ones = below_square().at({u: p / q})
+    zeros = below_square().at({u: (1 - p) / (1 - q)})
+    proof = deduce(
+        below_chi_squared(factor),
+        split_coin(p, q).times(BITS_PER_NAT),
+        ones.times(q * BITS_PER_NAT),
+        zeros.times((1 - q) * BITS_PER_NAT),
     )
-    yield ctx.rests_on("B.6")
-    what = "B.6 says g ≥ 0, which gives the bound in nats; a nat is 1/ln 2 bits"
-    yield conclusion(prove(factor, ">=", BITS_PER_NAT, what=what))
-    yield for_each(
+    grid = for_each(
         "the bound on a grid",
         lambda p, q: evaluate(factor) * ball((p - q) ** 2 / (q * (1 - q))) - bernoulli_kl(p, q),
         _unequal_coins(),
-    ).as_cross_check()
+    )
+    return settled(proof, grid)
 
 
 @claim(
@@ -136,15 +167,21 @@ def quadratic_bound_in_bits(ctx: Context, factor: Expr = BITS_PER_NAT) -> Iterat
     note="The same in nats.",
 )
 def data_processing(ctx: Context, reverse: bool = False) -> Iterator[Evidence]:
-    yield identity(
-        xlogx(a) - a * log(b),
-        a * log(c) + a - b * c + a * _gap(b * c / a),
-        what="a ln(a/b) = a ln c + a − bc + a g(bc/a), g(x) = x − 1 − ln x",
-    ).arguing(
-        "summing over x and y with a = μ(x) Pr[f(x) = y], b = τ(x) Pr[f(x) = y] and "
-        "c = f(μ)(y)/f(τ)(y), where the terms a − bc cancel"
+    (mu, tau), (f_mu, f_tau) = varying("mu tau", x), varying("f_mu f_tau", y)
+    # The sums run over the supports of μ and f(μ). The rest of f(τ) comes from outside the first.
+    (chance,), (rest,) = varying("chance", x, y, zero=True), varying("rest", y, zero=True)
+    before, after = divergence(mu, tau, x), divergence(f_mu, f_tau, y)
+    each = tangent_at(ctx, tau * f_mu / (mu * f_tau)).times(mu * chance)
+    proof = deduce(
+        Statement(after, ">=" if reverse else "<=", before),
+        each.summed(x).summed(y),
+        -exchange(chance * mu * log(mu / tau), x, y),
+        known={
+            Total(chance, y): 1,
+            Total(mu * chance, x): f_mu,
+            Total(tau * chance, x): f_tau - rest,
+        },
     )
-    yield ctx.rests_on("B.6")
 
     grain = ctx.size(3, 5)
     chances = [Fraction(i, grain) for i in range(grain + 1)]
@@ -159,8 +196,9 @@ def data_processing(ctx: Context, reverse: bool = False) -> Iterator[Evidence]:
         return 1 - ratio if reverse else ratio - 1
 
     cases = product(chances, chances[1:-1], chances, chances)
-    yield for_each(
+    channels = for_each(
         f"two coins and a noisy channel, all in steps of 1/{grain}",
         slack,
         (dict(zip(["p", "q", "f0", "f1"], case, strict=True)) for case in cases),
-    ).as_cross_check()
+    )
+    return settled(proof, channels)

@@ -1,23 +1,27 @@
 """The fact sheet's identities for KL. They are the same in bits and in nats.
 
-Each is proved for one term of its sum, which is all that depends on the logarithm. As a
-cross-check, the whole sums are expanded at small sizes with every mass left symbolic.
+Each is proved as a sum over a domain of any size. A sum runs over the support of μ, and the
+divergences are taken to be finite. The same sums are also written out at small sizes.
 """
 
 from collections.abc import Iterator, Sequence
 from math import comb
 
-from sympy import Add, Expr, log, symbols
+from sympy import Add, Expr, Interval, log, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.facts.binomial import BINOMIAL_THEOREM, CHANCE, m, mean, moments, p, share
+from verify.evidence.deduction import deduce, settled
+from verify.evidence.facts import Statement
 from verify.evidence.formulas import kl
 from verify.evidence.record import Evidence
+from verify.evidence.sums import Total, varying
 from verify.evidence.symbolic import identity
 
-a, b, c, d, m, t, p, q, z = symbols("a b c d m t p q z", positive=True)
-COINS = {p: (0, 1), q: (0, 1)}
-SUMMING = "summing the identity over the domain, where each distribution's masses add to 1"
+x, y = symbols("x y")
+q = symbols("q", positive=True)
+COINS = {p: Interval.open(0, 1), q: Interval.open(0, 1)}
 
 
 def _kl(mu: Sequence[Expr], tau: Sequence[Expr]) -> Expr:
@@ -34,9 +38,14 @@ def _joint(first: Sequence[Expr], then: Sequence[Sequence[Expr]]) -> list[Expr]:
     return [x * y for x, row in zip(first, then, strict=True) for y in row]
 
 
-def _one_term() -> Evidence:
-    split = b * a * log(a / c) + a * b * log(b / d)
-    return identity(a * b * log(a * b / (c * d)), split).arguing(SUMMING)
+def divergence(mu: Expr, tau: Expr, index: Expr) -> Expr:
+    """KL(μ ‖ τ) in nats, from the masses at an index."""
+    return Total(mu * log(mu / tau), index)
+
+
+def adds_up(whole: Expr, first: Expr, second: Expr, sign: int = 1) -> Statement:
+    """B.8 and B.12, on the divergence of two pairs and on those of their parts."""
+    return Statement(whole, "=", first + sign * second)
 
 
 @claim(
@@ -49,14 +58,17 @@ def _one_term() -> Evidence:
     twin={"sign": -1},
 )
 def kl_of_product(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
-    yield _one_term()
+    (a, c), (b, d) = varying("mu1 nu1", x), varying("mu2 nu2", y)
+    whole = Total(divergence(a * b, c * d, y), x)
+    goal = adds_up(whole, divergence(a, c, x), divergence(b, d, y), sign)
     (mu1, mu2, nu1, nu2), biases = _coins("mu1 mu2 nu1 nu2")
-    yield identity(
-        _kl(_joint(mu1, [mu2, mu2]), _joint(nu1, [nu2, nu2])),
-        _kl(mu1, nu1) + sign * _kl(mu2, nu2),
-        over=biases,
-        what="the whole sum on two bits",
-    ).as_cross_check()
+    small = adds_up(
+        _kl(_joint(mu1, [mu2, mu2]), _joint(nu1, [nu2, nu2])), _kl(mu1, nu1), _kl(mu2, nu2), sign
+    )
+    return settled(
+        deduce(goal, known={Total(a, x): 1, Total(b, y): 1}),
+        identity(small.left, small.right, over=biases, what="the whole sum on two bits"),
+    )
 
 
 @claim(
@@ -68,22 +80,25 @@ def kl_of_product(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     twin={"extra": 1},
 )
 def kl_of_binomials(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
-    ratio = (p / q) ** t * ((1 - p) / (1 - q)) ** (m - t)
-    linear = t * log(p / q) + (m - t) * log((1 - p) / (1 - q))
-    mean = ((1 - p + p * z) ** m).diff(z).subs(z, 1)
-    yield identity(log(ratio), linear, over=COINS, what="the log-ratio at t is linear in t")
-    yield identity(
-        linear.subs(t, mean),
-        (m + extra) * kl(p, q, "nats"),
-        over=COINS,
-        what="at the mean of t it is m KL(p, q)",
-    ).arguing("the mean of a linear function of t is its value at the mean of t")
+    t = m * share
+    log_ratio = log((p / q) ** t * ((1 - p) / (1 - q)) ** (m - t))
+    straight = t * (log(p) - log(q)) + (m - t) * (log(1 - p) - log(1 - q))
+    term = Statement(log_ratio, "=", straight, COINS).checked(what="the log-ratio is linear in t")
+    coin = Statement(straight.subs(share, p) / m, "=", kl(p, q, "nats"), COINS).checked()
+    proof = deduce(
+        Statement(mean(log_ratio), "=", (m + extra) * kl(p, q, "nats"), COINS),
+        term.times(CHANCE).summed(share),
+        coin.times(m),
+        known=moments(1),
+        what="the mean of the log-ratio is m KL(p, q)",
+    )
     size = ctx.size(3, 8)
     mu, tau = (
-        [comb(size, j) * x**j * (1 - x) ** (size - j) for j in range(size + 1)] for x in (p, q)
+        [comb(size, j) * c**j * (1 - c) ** (size - j) for j in range(size + 1)] for c in (p, q)
     )
-    what = f"the whole sum at m = {size}"
-    yield identity(_kl(mu, tau), size * kl(p, q, "nats"), over=COINS, what=what).as_cross_check()
+    claimed, what = (size + extra) * kl(p, q, "nats"), f"the whole sum at m = {size}"
+    small = identity(_kl(mu, tau), claimed, over=COINS, what=what)
+    return settled(proof.leaning_on(BINOMIAL_THEOREM), small)
 
 
 @claim(
@@ -96,12 +111,15 @@ def kl_of_binomials(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
     twin={"average_over": "tau"},
 )
 def chain_rule(ctx: Context, average_over: str = "mu") -> Iterator[Evidence]:
-    yield _one_term()
+    (a, c), (b, d) = varying("mu tau", x), varying("mu_given tau_given", x, y)
+    after = Total({"mu": a, "tau": c}[average_over] * divergence(b, d, y), x)
+    goal = adds_up(Total(divergence(a * b, c * d, y), x), divergence(a, c, x), after)
     (mu, mu0, mu1, tau, tau0, tau1), biases = _coins("mu mu0 mu1 tau tau0 tau1")
     weights = {"mu": mu, "tau": tau}[average_over]
-    yield identity(
+    small = identity(
         _kl(_joint(mu, [mu0, mu1]), _joint(tau, [tau0, tau1])),
         _kl(mu, tau) + weights[0] * _kl(mu0, tau0) + weights[1] * _kl(mu1, tau1),
         over=biases,
         what="the whole sum on two bits",
-    ).as_cross_check()
+    )
+    return settled(deduce(goal, known={Total(b, y): 1}), small)

@@ -1,17 +1,28 @@
 """The fact sheet's three bounds on the logarithm, each with equality at 0."""
 
 import math
+from typing import Any
 
-from sympy import Interval, Symbol, log, oo
+from sympy import Expr, Interval, Symbol, log, oo
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.notation import curve
+from verify.claims.notation import curve, premise
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Plot
 
 x = Symbol("x", real=True)
+
+
+def above_tangent(slope: float = 1) -> Statement:
+    return Statement(-log(1 + x), ">=", -exact(slope) * x, {x: Interval.open(-1, oo)})
+
+
+def tangent_at(ctx: Context, ratio: Expr) -> Fact:
+    """−ln(ratio) ≥ 1 − ratio."""
+    return premise(ctx, "B.6", above_tangent()).at({x: ratio - 1})
 
 
 @claim(
@@ -21,9 +32,12 @@ x = Symbol("x", real=True)
     line=1255,
     twin={"slope": 1.001},
 )
-def tangent(ctx: Context, slope: float = 1) -> Evidence:
-    above = {x: Interval.open(-1, oo)}
-    return prove(-log(1 + x), ">=", -exact(slope) * x, over=above, tight={x: 0})
+def tangent(ctx: Context, **changes: Any) -> Evidence:
+    return above_tangent(**changes).check()
+
+
+def below_parabola(low: str = "-2/3") -> Statement:
+    return Statement(-log(1 + x), "<=", -x + x**2, {x: (low, oo)})
 
 
 @claim(
@@ -34,13 +48,13 @@ def tangent(ctx: Context, slope: float = 1) -> Evidence:
     twin={"low": "-0.6839"},
     note="It holds down to x = −0.6838.",
 )
-def parabola(ctx: Context, low: str = "-2/3") -> Evidence:
+def parabola(ctx: Context, **changes: Any) -> Evidence:
     xs = [i / 50 for i in range(-42, 41)]
     lines = [
         curve("−ln(1 + x)", xs, lambda x: -math.log1p(x)),
         curve("−x + x²", xs, lambda x: -x + x**2, bound=True),
     ]
-    found = prove(-log(1 + x), "<=", -x + x**2, over={x: (low, oo)}, tight={x: 0})
+    found = below_parabola(**changes).check()
     return found.with_plot(Plot("x", "value", lines))
 
 
@@ -52,4 +66,4 @@ def parabola(ctx: Context, low: str = "-2/3") -> Evidence:
     twin={"curvature": 0.499},
 )
 def half_parabola(ctx: Context, curvature: float = 0.5) -> Evidence:
-    return prove(-log(1 + x), "<=", -x + exact(curvature) * x**2, over={x: (0, oo)}, tight={x: 0})
+    return prove(-log(1 + x), "<=", -x + exact(curvature) * x**2, over={x: (0, oo)})

@@ -1,16 +1,20 @@
 """Appendix C: the three calculations that the paper leaves to WolframAlpha."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from sympy import exp, log, oo, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import e, n
+from verify.evidence.facts import Statement
 from verify.evidence.formulas import Phi, exact, log1p_ratio
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
+
+GAIN = 16 * sqrt(6) / (1 + 8 / sqrt(n))
 
 
 @claim(
@@ -36,6 +40,10 @@ def lower_lookup(ctx: Context, exponent: float = -14.56) -> Evidence:
     return prove(Phi(exact(-4.9)), ">=", e(exponent))
 
 
+def ratio_constant(n_min: float = 3e10) -> Statement:
+    return Statement(n / 2 * log(1 - 64 / n) + GAIN, ">", 7.19, {n: (n_min, oo)})
+
+
 @claim(
     "C.3",
     "The likelihood ratio's constant",
@@ -44,9 +52,10 @@ def lower_lookup(ctx: Context, exponent: float = -14.56) -> Evidence:
     line=1309,
     twin={"n_min": 2.9164e10},
 )
-def ratio_lookup(ctx: Context, n_min: float = 3e10) -> Iterator[Evidence]:
-    gain = 16 * sqrt(6) / (1 + 8 / sqrt(n))
-    logarithm = gain - 32 * log1p_ratio(-64 / n)
-    large = {n: (n_min, oo)}
-    yield identity(log((1 - 64 / n) ** (n / 2) * exp(gain)), logarithm, over=large)
-    yield prove(logarithm, ">", 7.19, over=large, what="the left side's logarithm exceeds 7.19")
+def ratio_lookup(ctx: Context, **changes: Any) -> Iterator[Evidence]:
+    goal = ratio_constant(**changes)
+    bounded = GAIN - 32 * log1p_ratio(-64 / n)
+    what = "the left side's logarithm exceeds 7.19"
+    yield identity(log((1 - 64 / n) ** (n / 2) * exp(GAIN)), goal.left, over=goal.over)
+    yield identity(goal.left, bounded, over=goal.over)
+    yield prove(bounded, ">", goal.right, over=goal.over, what=what)

@@ -3,17 +3,28 @@
 from collections.abc import Iterator
 
 from flint import arb
-from sympy import Expr, Interval, Rational, oo, sqrt, summation, symbols
+from sympy import Expr, Function, Interval, Rational, oo, sqrt, summation, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.notation import DELTA, conclusion, delta, eps, heads, n
+from verify.claims.notation import (
+    DELTA,
+    delta,
+    eps,
+    heads,
+    n,
+    premise,
+)
 from verify.evidence.balls import ball, for_each
+from verify.evidence.deduction import STEP, deduce, induction, settled
+from verify.evidence.facts import Statement
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 
-i, t = symbols("i t", positive=True, integer=True)
+i, t, FREE = symbols("i t free", positive=True, integer=True)
+# E N for a sample with so many free bits.
+EFFECTIVE = Function("E N", real=True)
 
 
 def most_effective(n: int, eps: Expr | int) -> arb:
@@ -23,10 +34,18 @@ def most_effective(n: int, eps: Expr | int) -> arb:
     return sum((j * stay ** (j - 1) * (1 - stay) for j in range(1, n)), n * stay ** (n - 1))
 
 
+def small_bias(eps_max: int = 1) -> Statement:
+    return Statement(DELTA, "<", "1/3", {n: (20, oo), eps: Interval.Lopen(0, eps_max)})
+
+
 def _bias_is_small(eps_max: int) -> Evidence:
-    over = {n: (20, oo), eps: Interval.Lopen(0, eps_max)}
     # Squared and multiplied out, so that the equality at n = 20, ε = 1 is exact.
+    over = small_bias(eps_max).over
     return prove(10 * n * DELTA**2, "<=", n, over=over, what="δ ≤ √(1/10), as 20 ε² ≤ n,")
+
+
+def few(bound: str = "3") -> Statement:
+    return Statement(EFFECTIVE(FREE), "<=", bound, small_bias().over)
 
 
 @claim(
@@ -39,14 +58,25 @@ def _bias_is_small(eps_max: int) -> Evidence:
     note="The lemma leaves the bound on ε to the table of parameters: see 6.16/bias.",
 )
 def few_effective(ctx: Context, bound: str = "3") -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["6.16/bias/corrected", "6.16/series"])
-    what = f"a sample follows x for j more bits with chance at most (2/3)^j, so E N ≤ {bound}"
-    yield conclusion(prove(3, "<=", bound, what=what))
-    yield for_each(
+    goal, stay = few(bound), symbols("stay", nonnegative=True)
+    follows = Statement(EFFECTIVE(STEP + 1), "<=", 1 + stay * EFFECTIVE(STEP))
+    proof = induction(
+        goal,
+        FREE,
+        [-Statement(EFFECTIVE(0), "=", 0).given("no bit is free")],
+        [
+            follows.cited("the law of total expectation"),
+            Statement(stay, "<=", (1 + DELTA) / 2).given("Definition 6.1").times(goal.right),
+            premise(ctx, "6.16/bias/corrected", small_bias()).times(goal.right / 2),
+        ],
+        weight=stay,
+    )
+    truth = for_each(
         "the largest expectation itself, at ε = 1",
         lambda n: ball(bound) - most_effective(n, 1),
         [{"n": size} for size in range(20, ctx.size(101, 1001))],
-    ).as_cross_check()
+    )
+    return settled(proof, truth)
 
 
 @claim(
@@ -74,6 +104,7 @@ def bias_step(ctx: Context) -> Iterator[Evidence]:
 def bias_step_bounded(ctx: Context, eps_max: int = 1) -> Iterator[Evidence]:
     yield _bias_is_small(eps_max)
     yield prove(sqrt(Rational(1, 10)), "<", "1/3")
+    yield small_bias(eps_max).check()
 
 
 @claim(
@@ -85,9 +116,10 @@ def bias_step_bounded(ctx: Context, eps_max: int = 1) -> Iterator[Evidence]:
 )
 def series_step(ctx: Context, total: int = 3) -> Iterator[Evidence]:
     ratio = Rational(2, 3)
-    yield prove((1 + delta) / 2, "<=", ratio, over={delta: (0, "1/3")}, tight={delta: "1/3"})
+    yield prove((1 + delta) / 2, "<=", ratio, over={delta: (0, "1/3")})
     partial_sum = summation(ratio**i, (i, 0, t - 1))
     yield identity(partial_sum, total * (1 - ratio**t), what=f"the sum is {total} (1 − (2/3)^t)")
+    yield from deduce(Statement(partial_sum, "<", total)).evidence
 
 
 @claim(

@@ -7,6 +7,7 @@ from sympy import Symbol, log, oo
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.lower_bound.distinguishing import rejection_gap
+from verify.claims.lower_bound.effective_samples import few
 from verify.claims.notation import DELTA, EPS_MAX, PAPER_RANGE, R, e, eps, n
 from verify.evidence.balls import for_each
 from verify.evidence.formulas import exact
@@ -16,6 +17,8 @@ from verify.evidence.record import Evidence
 from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
 
+# Lemma 6.14 puts the marginal samples on the path at n²/ε² over this.
+MARGINAL = 2.8e25
 STEPS = ["6.14/hypotheses", "6.14/budget", "6.14/constant", "6.14/distance"]
 
 
@@ -54,7 +57,7 @@ def budget_step(ctx: Context, exponent: int = 36) -> Evidence:
     line=976,
     twin={"constant": 2.794e25},
 )
-def constant_step(ctx: Context, constant: float = 2.8e25) -> Evidence:
+def constant_step(ctx: Context, constant: float = MARGINAL) -> Evidence:
     return prove(e(9) * e(36) * 400_000 * 2, "<=", constant)
 
 
@@ -74,8 +77,8 @@ def distance_step(ctx: Context, exponent: float = -8.25) -> Evidence:
     "6.17",
     "The lower bound",
     r"For $n \ge 4.5 \cdot 10^{16}$ and $\varepsilon \le e^{-11}$, an estimator as in 6.13 takes "
-    r"$\Omega(n^2/\varepsilon^2)$ prefix conditional samples. The proof gives "
-    r"$n^2/(8.4 \cdot 10^{25} \varepsilon^2)$ in expectation.",
+    r"$\Omega(n^2/\varepsilon^2)$ prefix conditional samples. The theorem prints no constant; its "
+    r"proof gives $n^2/(8.4 \cdot 10^{25} \varepsilon^2)$ in expectation.",
     uses=["6.14", "6.16"],
     line=1012,
     twin={"constant": 8.3e25},
@@ -85,7 +88,8 @@ def lower_bound(ctx: Context, constant: float = 8.4e25) -> Iterator[Evidence]:
         "each prefix sample is, on average, at most 3 marginal samples on the path of x",
         *["6.14", "6.16", "6.17/range/corrected"],
     )
-    yield prove(3 * exact(2.8e25), "<=", constant, what=f"3 · 2.8e25 ≤ {constant}")
+    what = f"the constants of 6.16 and 6.14, {few().right} · {MARGINAL}, come to at most {constant}"
+    yield prove(few().right * exact(MARGINAL), "<=", constant, what=what)
 
 
 @claim(

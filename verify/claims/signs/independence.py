@@ -89,10 +89,10 @@ def off_path_signs(
         independent([chance_of_plus(w, x, r) for w in watched]),
     )
 
-    x, attempts = ctx.size(("10110", 200_000), ("101100", 600_000))
-    draws = sample_by_rejection(ctx.key(), bound(no, len(x), DELTA, r), seeing(x), attempts)
-    events = {f"s_{w} = +1": (draws[f"s_{w}"], chance_of_plus(w, x, r)) for w in prefixes(len(x))}
-    yield sampling_agrees(f"every sign under D_no given x = {x}", events, ctx.alpha())
+    for x in ctx.size([], ["101100"]):
+        draws = sample_by_rejection(ctx.key(), bound(no, len(x), DELTA, r), seeing(x), 600_000)
+        plus = {f"s_{w} = +1": (draws[f"s_{w}"], chance_of_plus(w, x, r)) for w in prefixes(len(x))}
+        yield sampling_agrees(f"every sign under D_no given x = {x}", plus, ctx.alpha())
 
 
 def _likelihood(ctx: Context, no: Model, factor: Callable[[int], int]) -> Evidence:

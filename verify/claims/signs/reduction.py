@@ -90,13 +90,13 @@ def printed_signs(ctx: Context, no: Model = d_no) -> Evidence:
 )
 def oriented_signs(ctx: Context, no: Model = d_no, oriented: bool = True) -> Iterator[Evidence]:
     yield _path_signs(ctx, no, oriented)
-    x, r = "011", Fraction(1, 2)
-    path = [x[:i] for i in range(len(x))]
-    yield enumeration_agrees(
-        f"the path's signs given x = {x}, with the others summed out",
-        enumerate_posterior(bound(no, len(x), DELTA, r), [f"s_{w}" for w in path], seeing(x)),
-        independent([chance_of_plus(w, x, r) for w in path]),
-    )
+    for x in ctx.size([], ["011"]):
+        r, path = Fraction(1, 2), [x[:i] for i in range(len(x))]
+        yield enumeration_agrees(
+            f"the path's signs given x = {x}, with the others summed out",
+            enumerate_posterior(bound(no, len(x), DELTA, r), [f"s_{w}" for w in path], seeing(x)),
+            independent([chance_of_plus(w, x, r) for w in path]),
+        )
 
 
 @claim(

@@ -1,25 +1,39 @@
 """Lemma 5.2 and its printed proof. The proof in bits is in `expected_kl_proof`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from math import comb
+from typing import Any
 
 from flint import arb
-from sympy import Expr, Interval, symbols
+from sympy import Expr, FiniteSet, Function, Interval, Symbol, factorial, log, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.facts import kl_bounds
+from verify.claims.facts.binomial import (
+    BINOMIAL_THEOREM,
+    CHANCE,
+    central_moment,
+    m,
+    mean,
+    moments,
+    p,
+    share,
+)
 from verify.claims.facts.kl_bounds import BITS_PER_NAT
-from verify.claims.notation import attained, conclusion, curve
-from verify.claims.simulation.expected_kl_proof import CASES, central_moment, m, p
+from verify.claims.notation import attained, curve, premise
+from verify.claims.simulation.expected_kl_proof import CASES, within_a_bit
 from verify.evidence.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import by_cases, deduce, settled
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact, kl
 from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Plot
 from verify.evidence.symbolic import identity
 
 estimate = symbols("estimate", nonnegative=True)
-COINS = {estimate: (0, 1), p: Interval.open(0, 1)}
 CHI_SQUARED = (estimate - p) ** 2 / (p * (1 - p))
 
 
@@ -29,6 +43,36 @@ def expected_kl(m: int, p: Fraction) -> arb:
     for t in range(m + 1):
         total += comb(m, t) * x**t * (1 - x) ** (m - t) * bernoulli_kl(arb(t) / m, x)
     return total
+
+
+def _all_cases(ctx: Context, bits: Expr) -> Fact:
+    """The four cases, their mirror images and the two sure coins leave no m and p out."""
+    size, chance = Symbol("m", integer=True, positive=True), Symbol("p", nonnegative=True)
+    f = Function("m E KL in nats", real=True)
+
+    def goal(chances: Any) -> Statement:
+        return Statement(f(size, chance), "<=", bits * log(2), {chance: chances})
+
+    named = (replace(within_a_bit(id), left=f(m, p)) for id in CASES)
+    cases = (
+        premise(ctx, id, x).at({m: size, p: chance}) for id, x in zip(CASES, named, strict=True)
+    )
+    low = by_cases(goal(Interval.Lopen(0, exact("1/2"))), *cases)
+
+    t = m * share
+    term = p**t * (1 - p) ** (m - t) / (factorial(t) * factorial(m - t)) * kl(share, p)
+    mirrored = deduce(
+        Statement(term, "=", term.xreplace({share: 1 - share, p: 1 - p})),
+        what="the term of t at p is that of m − t at 1 − p",
+    )
+    same = Statement(f(size, 1 - chance), "=", f(size, chance))
+    high = deduce(
+        goal(Interval.Ropen(exact("1/2"), 1)),
+        same.by("the same terms in the other order", *mirrored.evidence),
+        low.at({chance: 1 - chance}),
+    )
+    sure = Statement(f(size, chance), "<=", 0, {chance: FiniteSet(0, 1)}).given("t/m is always p")
+    return by_cases(goal((0, 1)), low, high, sure)
 
 
 @claim(
@@ -42,14 +86,8 @@ def expected_kl(m: int, p: Fraction) -> arb:
     "equality at m = 1 and m = 2 for p = 1/2.",
 )
 def expected_kl_bound(ctx: Context, constant: float = 1) -> Iterator[Evidence]:
-    yield identity(
-        kl(estimate, p), kl(1 - estimate, 1 - p), over=COINS, what="p and 1 − p are alike"
-    )
-    yield from map(ctx.rests_on, CASES)
-    worst = prove(kl(0, "1/2"), "<=", constant, what=f"the cases' bound, 1, is at most {constant}")
-    yield attained(worst, "m = 1, p = 1/2").arguing(
-        "the four cases, p = 0 and the symmetry cover every m and p"
-    )
+    proof = _all_cases(ctx, exact(constant))
+    worst = prove(kl(0, "1/2"), "<=", constant, what=f"at m = 1 and p = 1/2, E KL ≤ {constant}")
 
     chances = [Fraction(i, 200) for i in (1, 2, 4, 8, 15, 25, 40, 60, 80, 99)]
     sizes = [*range(1, ctx.size(25, 101)), ctx.size(200, 2000)]
@@ -64,7 +102,8 @@ def expected_kl_bound(ctx: Context, constant: float = 1) -> Iterator[Evidence]:
         lambda m, p: ball(str(constant)) - m * expected_kl(m, p),
         [{"m": size, "p": chance} for size in sizes for chance in chances],
     )
-    yield sums.as_cross_check().with_plot(Plot("p", "m · E KL, bits", lines))
+    plotted = sums.with_plot(Plot("p", "m · E KL, bits", lines))
+    return settled(proof, attained(worst, "m = 1, p = 1/2"), plotted)
 
 
 @claim(
@@ -94,7 +133,9 @@ def quadratic_step(ctx: Context) -> Evidence:
 )
 def variance_step(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
     yield identity(CHI_SQUARED, p / (1 - p) * (estimate / p - 1) ** 2)
-    yield identity(p / ((m * p) ** 2 * (1 - p)) * central_moment(2), 1 / (m + extra))
+    yield identity(p / ((m * p) ** 2 * (1 - p)) * central_moment(2), 1 / (m + extra)).leaning_on(
+        BINOMIAL_THEOREM
+    )
 
 
 @claim(
@@ -106,6 +147,12 @@ def variance_step(ctx: Context, extra: int = 0) -> Iterator[Evidence]:
     twin={"constant": exact(0.99)},
 )
 def printed_proof_in_bits(ctx: Context, constant: Expr = BITS_PER_NAT) -> Iterator[Evidence]:
-    yield from map(ctx.rests_on, ["B.11/corrected", "5.2/variance"])
-    yield conclusion(prove(BITS_PER_NAT, "<=", constant, what="together they give 1/(m ln 2)"))
-    yield prove(kl(0, "1/2"), "<=", constant, what="the case m = 1, p = 1/2").as_cross_check()
+    each = premise(ctx, "B.11/corrected", kl_bounds.below_chi_squared())
+    proof = deduce(
+        Statement(mean(kl(share, p)), "<=", constant / m, {p: Interval.open(0, 1)}),
+        each.at({kl_bounds.p: share, kl_bounds.q: p}).times(CHANCE).summed(share),
+        known=moments(2),
+        where={share: (0, 1)},
+    )
+    fair = prove(kl(0, "1/2"), "<=", constant, what="the case m = 1, p = 1/2")
+    return settled(proof.leaning_on(BINOMIAL_THEOREM), fair)

@@ -1,7 +1,6 @@
 """A proof of Lemma 5.2 in bits for every m and p; docs/proofs.md tells it in words.
 
-Let f = m E KL(t/m, p) in nats and λ = mp. By symmetry p ≤ 1/2, and the aim is f ≤ ln 2.
-At p = 0, t is 0 and so is f.
+Let f = m E KL(t/m, p) in nats and λ = mp. Four cases show f ≤ ln 2 for 0 < p ≤ 1/2.
 """
 
 from collections.abc import Iterator
@@ -12,31 +11,56 @@ from math import comb, factorial
 import sympy
 from flint import arb, arb_poly
 from flint import ctx as arithmetic
-from sympy import Add, Expr, exp, log, oo, symbols
+from sympy import Add, Expr, Function, Symbol, exp, log, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.evidence.balls import bernoulli_kl
+from verify.claims.facts.binomial import (
+    BINOMIAL_THEOREM,
+    CHANCE,
+    central_moment,
+    m,
+    mean,
+    moments,
+    p,
+    share,
+)
+from verify.claims.facts.kl_bounds import below_square, split_coin, u
+from verify.evidence.deduction import deduce
+from verify.evidence.facts import Fact, Statement
 from verify.evidence.formulas import exact, kl, show, xlogx
 from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.intervals import PRECISION, Interval, Undefined
 from verify.evidence.record import Evidence, Verdict
 from verify.evidence.subdivision import subdivide
+from verify.evidence.sums import Total, varying
 from verify.evidence.symbolic import identity
 
-m, p, lam, t, zeros = symbols("m p lambda t zeros", positive=True)
-u, s = symbols("u s", real=True)
+lam, s = symbols("lambda s", positive=True)
 
 # The four cases meet at these two numbers.
 MANY, RARE = 45, 5
-CASES = ["5.2/one-or-two", "5.2/few", "5.2/rare", "5.2/common"]
 _POISSON_TERMS = 24
+_LOW = sympy.Interval.Lopen(0, exact("1/2"))
+CASES = {
+    "5.2/one-or-two": {m: sympy.FiniteSet(1, 2), p: _LOW},
+    "5.2/few": {m: (3, MANY - 1), p: _LOW},
+    "5.2/rare": {m: (MANY, oo), p: _LOW, m * p: (0, RARE)},
+    "5.2/common": {p: _LOW, m * p: (RARE, oo)},
+}
+F = m * mean(kl(share, p, "nats"))
+# The ratios of the ones and of the zeros to their means.
+_ONES, _ZEROS = share / p, (1 - share) / (1 - p)
+_POISSON = Function("E T ln(T/λ)", real=True)
+_SHARES = {share: (0, 1)}
 
 
-def central_moment(order: int) -> Expr:
-    """E (t − mp)^order for t ~ Bin(m, p), from the moment generating function."""
-    generating = exp(-m * p * s) * (1 - p + p * exp(s)) ** m
-    return sympy.factor(generating.diff(s, order).subs(s, 0))
+def within_a_bit(case: str) -> Statement:
+    return Statement(F, "<=", log(2), CASES[case])
+
+
+def _averaged(fact: Fact, weight: Expr) -> Fact:
+    return fact.times(weight * CHANCE).summed(share)
 
 
 @claim(
@@ -55,18 +79,28 @@ def one_or_two(ctx: Context, bits: float = 1) -> Iterator[Evidence]:
             for j in range(size + 1)
         )
         yield identity(size * Add(*terms), f, over={p: (0, 1)}, what=f"the sum at m = {size}")
-        yield prove(f / log(2), "<=", bits, over={p: (0, "1/2")}, tight={p: "1/2"})
+        yield prove(f / log(2), "<=", bits, over={p: (0, "1/2")})
 
 
-def _slack_in_bits(size: int, weights: list[arb_poly], bits: str, side: Interval) -> Interval:
+def _mean_negentropy(size: int) -> arb_poly:
+    """E [s ln s + (1 − s) ln(1 − s)] for s = t/m, as a polynomial in p."""
+    heads, tails, total = arb_poly([0, 1]), arb_poly([1, -1]), arb_poly()
+    for j in range(1, size):
+        s = arb(j) / size
+        weight = comb(size, j) * heads**j * tails ** (size - j)
+        total += weight * (s * s.log() + (1 - s) * (1 - s).log())
+    return total
+
+
+def _slack_in_bits(size: int, negentropy: arb_poly, bits: str, side: Interval) -> Interval:
     """Around a centre c, f = m E KL(t/m, c) − m KL(p, c): a polynomial, less a small term."""
     c = ((side.low + side.high) / 2).mid()
     if not c > 0:
         raise Undefined
     offset = side.low.union(side.high) - c
-    terms = (weight * bernoulli_kl(arb(j) / size, c) for j, weight in enumerate(weights))
+    polynomial = negentropy - arb_poly([(1 - c).log(), (c / (1 - c)).log()])
     # Expanded about c, the polynomial loses nothing to cancellation on a wide ball.
-    main = sum(terms, arb_poly())(arb_poly([c, 1]))(offset)
+    main = polynomial(arb_poly([c, 1]))(offset) / arb.const_log2()
     small = offset.abs_upper() ** 2 / (c * (1 - c) * arb.const_log2())
     return Interval.between(arb(bits) - size * main, arb(bits) - size * (main - small))
 
@@ -75,26 +109,48 @@ def _slack_in_bits(size: int, weights: list[arb_poly], bits: str, side: Interval
     "5.2/few",
     "Lemma 5.2 for few samples",
     rf"$m \, E[D_{{KL}}(t/m, p)] \le 1$ for $3 \le m < {MANY}$ and $p \le 1/2$.",
-    uses=["B.11/corrected"],
+    uses=["B.5/nats", "B.11/corrected"],
     line=492,
     twin={"bits": "0.9338"},
 )
 def few(ctx: Context, bits: str = "1") -> Iterator[Evidence]:
-    yield ctx.rests_on("B.11/corrected")
+    yield from map(ctx.rests_on, ["B.5/nats", "B.11/corrected"])
+    c = Symbol("c", positive=True)
+    polynomial = mean(xlogx(share) + xlogx(1 - share)) - p * log(c) - (1 - p) * log(1 - c)
+    centred = Statement(F, "=", m * (polynomial - kl(p, c, "nats")))
+    coins = {x: sympy.Interval.open(0, 1) for x in (p, c)}
+    entropy = Statement(kl(p, p, "nats"), "=", 0, {p: coins[p]}).checked().times(m)
+    what = "m E KL(t/m, p) = m E KL(t/m, c) − m KL(p, c)"
+    split = deduce(replace(centred, over=coins), entropy, known=moments(1), what=what)
+    yield from split.leaning_on(BINOMIAL_THEOREM).evidence
     found = []
     for size in range(3, MANY):
         with arithmetic.workprec(PRECISION):
-            heads, tails = arb_poly([0, 1]), arb_poly([1, -1])
-            weights = [comb(size, j) * heads**j * tails ** (size - j) for j in range(size + 1)]
-        slack = partial(_slack_in_bits, size, weights, bits)
+            slack = partial(_slack_in_bits, size, _mean_negentropy(size), bits)
         found.append(subdivide(f"m E KL ≤ {bits} at m = {size}", slack, {p: (0, "1/2")}))
         if found[-1].verdict is not Verdict.PROVED:
             yield found[-1]
             return
     tightest = min(found, key=lambda each: each.margin.value if each.margin else 0)
     summary = f"each m from 3 to {MANY - 1}. The tightest is {tightest.summary}"
-    yield replace(tightest, summary=summary).arguing(
-        "m E KL(t/m, p) = m E KL(t/m, c) − m KL(p, c) for any centre c"
+    yield replace(tightest, summary=summary)
+
+
+def _poisson_bound() -> Fact:
+    """E T ln(T/λ) for a Poisson T: the first terms of the series, and a bound on the others."""
+    last, beyond = _POISSON_TERMS, Symbol("j", nonnegative=True)
+    head = exp(-lam) * Add(*(xlogx(j) * lam**j / factorial(j) for j in range(2, last + 1)))
+    count, (chance,) = last + 1 + beyond, varying("Poisson", beyond)
+    falling = sympy.Mul(*(count - j for j in range(last + 1))) / factorial(last - 1)
+    tail, most = Total(chance * xlogx(count), beyond), lam ** (last + 1) / factorial(last - 1)
+    term = deduce(Statement(xlogx(count), "<=", falling), below_square().at({u: count}))
+    moment = Statement(Total(chance * falling, beyond), "<=", most)
+    return deduce(
+        Statement(_POISSON(lam), "<=", head + most - xlogx(lam)),
+        Statement(head + tail - xlogx(lam), "=", _POISSON(lam)).given("its series, with E T = λ"),
+        term.times(chance).summed(beyond),
+        moment.cited("the factorial moments of Poisson(λ) are the powers of λ"),
+        what=f"E T ln(T/λ) is at most its first {last} terms plus {show(most)}",
     )
 
 
@@ -108,32 +164,29 @@ def few(ctx: Context, bits: str = "1") -> Iterator[Evidence]:
     twin={"many": 44},
 )
 def rare(ctx: Context, many: int = MANY) -> Iterator[Evidence]:
-    expected = m * (1 - p)
-    yield identity(
-        (m * kl(t / m, p, "nats")).subs(m, t + zeros),
-        (t * log(t / (m * p)) + zeros * log(zeros / expected)).subs(m, t + zeros),
-        over={p: (0, 1)},
-        what="f is a term for the ones and a term for the zeros",
+    poisson, goal = _poisson_bound(), within_a_bit("5.2/rare")
+    total = Statement(poisson.statement.right + exact(RARE) / many, "<=", log(2), {lam: (0, RARE)})
+    yield total.check(what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2")
+    yield side_condition(prove(xlogx(s).diff(s, 2), ">", 0, over={s: (0, oo)}, what="convexity"))
+    ones = Statement(m * p * mean(xlogx(_ONES)), "<=", _POISSON(m * p))
+    few_ones = (
+        Statement(m * p, "<=", RARE, goal.over).given("the case's range").times(1 / exact(MANY))
     )
-    yield ctx.rests_on("B.6")
-    yield identity(
-        central_moment(2) / expected, p, what="by ln x ≤ x − 1, the zeros give at most Var/E = p"
+    many_trials = Statement(m, ">=", MANY, goal.over).given("the case's range").times(p / MANY)
+    proof = deduce(
+        goal,
+        _averaged(split_coin(share, p), m),
+        ones.cited("Bin(m, p) lies below Poisson(mp) in convex order"),
+        poisson.at({lam: m * p}),
+        total.by("checked above").at({lam: m * p}),
+        _averaged(below_square().at({u: _ZEROS}), m * (1 - p)),
+        few_ones,
+        many_trials,
+        known=moments(2),
+        where=_SHARES,
+        what="m E KL ≤ ln 2 in nats",
     )
-    # Past the last term, T ln T ≤ T(T − 1), whose tail is at most λ² λ^j/j! with j = last − 1.
-    last = _POISSON_TERMS
-    head = exp(-lam) * Add(*(xlogx(j) * lam**j / factorial(j) for j in range(2, last + 1)))
-    tail = lam ** (last + 1) / factorial(last - 1)
-    yield (
-        prove(
-            head + tail - xlogx(lam) + exact(RARE) / many,
-            "<=",
-            log(2),
-            over={lam: (0, RARE)},
-            what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2",
-        )
-        .leaning_on("Bin(m, p) lies below Poisson(mp) in convex order")
-        .arguing("the two terms' bounds add, and the Poisson sum's tail is at most λ^25/23!")
-    )
+    yield from proof.leaning_on(BINOMIAL_THEOREM).evidence
 
 
 @claim(
@@ -146,21 +199,28 @@ def rare(ctx: Context, many: int = MANY) -> Iterator[Evidence]:
     twin={"least": 4},
 )
 def common(ctx: Context, least: int = RARE) -> Iterator[Evidence]:
-    cubic = u - u**2 / 2 + u**3 / 3
-    above = {u: sympy.Interval.open(-1, oo)}
-    yield side_condition(prove(log(1 + u), "<=", cubic, over=above, tight={u: 0}))
-    quartic = sympy.Poly((1 + u) * cubic, u)
-    # For the ones u = (t − mp)/mp, and for the zeros u = −(t − mp)/m(1 − p).
-    bound = Add(
+    v = u - 1
+    quartic = v + v**2 / 2 - v**3 / 6 + v**4 / 3
+    term = Statement(xlogx(u), "<=", quartic, {u: (0, oo)}).checked()
+    sides = (_ONES, m * p), (_ZEROS, m * (1 - p))
+    means = Add(
         *(
-            mean * coefficient * central_moment(order) * (sign / mean) ** order
-            for mean, sign in ((m * p, 1), (m * (1 - p), -1))
-            for (order,), coefficient in quartic.terms()
+            size * coefficient * central_moment(order) * (sign / size) ** order
+            for (_, size), sign in zip(sides, (1, -1), strict=True)
+            for (order,), coefficient in sympy.Poly(quartic.subs(u, 1 + s), s).terms()
         )
     )
-    by_power = sympy.Poly(sympy.cancel(bound.subs(m, 1 / (s * p))), s).terms()
+    by_power = sympy.Poly(sympy.cancel(means.subs(m, 1 / (s * p))), s).terms()
     bound = Add(*(sympy.factor(coefficient) / lam**power for (power,), coefficient in by_power))
-    what = f"in nats, by the binomial's first four moments, {show(bound)} ≤ ln 2"
-    yield prove(bound, "<=", log(2), over={lam: (least, oo), p: (0, "1/2")}, what=what).arguing(
-        "the quartic bounds each of the two terms of KL, and so their means"
+    total = Statement(bound, "<=", log(2), {lam: (least, oo), p: (0, "1/2")})
+    yield total.check(what=f"in nats, by the binomial's first four moments, {total}")
+    proof = deduce(
+        within_a_bit("5.2/common"),
+        _averaged(split_coin(share, p), m),
+        *(_averaged(term.at({u: x}), size) for x, size in sides),
+        total.by("checked above").at({lam: m * p}),
+        known=moments(4),
+        where=_SHARES,
+        what="m E KL ≤ ln 2 in nats",
     )
+    yield from proof.leaning_on(BINOMIAL_THEOREM).evidence

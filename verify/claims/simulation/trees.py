@@ -13,12 +13,11 @@ import numpy as np
 import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.simulation.bijection import Marginals, grid, masses_of, one_tree_each, show
 from verify.claims.simulation.cases import in_every_case
 from verify.evidence.enumeration import nearest_fraction
 from verify.evidence.record import Evidence
 from verify.secret.world import Tree, read_mass
-
-Marginals = tuple[Fraction, ...]
 
 DISJOINT = ("left", "right")
 
@@ -43,12 +42,14 @@ def faults(tree: ps.SubcubeTree, domain: list[Any]) -> int:
     """How many nodes of a shipped tree break Definition 3.1, or elements lack their one leaf."""
     nodes = [w for length in range(tree.n + 1) for w in product((0, 1), repeat=length)]
     padded = np.array([w + (0,) * (tree.n - len(w)) for w in nodes])
-    lows, highs = jax.jit(jax.vmap(tree.condition))(padded, np.array([len(w) for w in nodes]))
+    depths = np.array([len(w) for w in nodes])
+    both = jax.jit(lambda w, depth, x: (jax.vmap(tree.condition)(w, depth), tree.encode(x)))
+    (lows, highs), codes = both(padded, depths, np.array(domain))
     held = {
         w: Counter(x for x in domain if np.all(low <= x) and np.all(x <= high))
         for w, low, high in zip(nodes, np.asarray(lows), np.asarray(highs), strict=True)
     }
-    leaves = map(tuple, jax.jit(tree.encode)(np.array(domain)).tolist())
+    leaves = map(tuple, codes.tolist())
     return (
         (held[()] != Counter(domain))
         + sum(held[w] != held[*w, 0] + held[*w, 1] for w in nodes if len(w) < tree.n)
@@ -73,7 +74,7 @@ def one_leaf_each(ctx: Context, sides: tuple[str, ...] = DISJOINT) -> Iterator[E
     yield in_every_case(
         "IntervalTree is such a tree",
         lambda size: -faults(ps.IntervalTree(size), list(range(1, size + 1))),
-        [{"size": size} for size in ctx.size([1, 2, 5, 8, 11], list(range(1, 40)))],
+        [{"size": size} for size in ctx.size([1, 8, 11], list(range(1, 40)))],
     )
     yield in_every_case(
         "SubcubeTree is such a tree",
@@ -82,51 +83,11 @@ def one_leaf_each(ctx: Context, sides: tuple[str, ...] = DISJOINT) -> Iterator[E
     )
 
 
-def grid(n: int, *values: str) -> list[Marginals]:
-    return list(product(map(Fraction, values), repeat=2**n - 1))
-
-
 def run(f: Callable[..., Any], rows: list[Marginals]) -> dict[Marginals, list[float]]:
     """Shipped code on every row, in double precision."""
     with jax.enable_x64():
         found = jax.jit(jax.vmap(f))(np.array(rows, float)).tolist()
     return dict(zip(rows, found, strict=True))
-
-
-def masses_of(f: Marginals) -> Marginals:
-    tree = Tree(f)
-    return tuple(map(tree.mass, tree.strings))
-
-
-def one_tree_each(trees: list[Marginals]) -> Evidence:
-    first: dict[Marginals, Marginals] = {}
-    twins = {show(f): show(first.setdefault(masses_of(f), f)) for f in trees}
-    cases = [{"tree": tree, "first with its masses": other} for tree, other in twins.items()]
-    return in_every_case(
-        "distinct trees give distinct distributions",
-        lambda **case: 1 - len({*case.values()}),
-        cases,
-    )
-
-
-def show(values: Marginals) -> str:
-    return f"({', '.join(map(str, values))})"
-
-
-@claim(
-    "3.5",
-    "Trees and distributions correspond",
-    r"For a fixed breakdown tree over $\Omega$, representation is a bijection between "
-    r"distribution trees and distributions over $\Omega$.",
-    uses=["3.2"],
-    line=329,
-    severity="false",
-    erratum="Trees that differ only below an edge of weight 0 represent one distribution, and "
-    "the weights there are conditioned on a null event. It is a bijection on full support, and "
-    "onto in general, which is all that the paper uses.",
-)
-def bijection(ctx: Context) -> Evidence:
-    return one_tree_each(grid(2, "0", "1/2", "1"))
 
 
 @claim(
