@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sympy import Expr, Interval, Rational, exp, sqrt, symbols
+from sympy import Add, Expr, Interval, Rational, exp, sqrt, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
@@ -90,4 +90,4 @@ def _in_units(failure: Expr, theta: Expr, u: Expr, secant: Expr) -> Expr:
     n = error / ratio
     bound = beta_bound(n, STRETCH * error, failure, theta * n / error**2, u, secant, sqrt)
     terms = ((term * ratio**2).factor() for term in bound.args)
-    return sum(terms).subs({ratio: t, error: eps})
+    return Add(*terms).subs({ratio: t, error: eps})
