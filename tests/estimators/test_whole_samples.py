@@ -58,6 +58,7 @@ def source(request):
     return {"model": MODEL, "prefix": PREFIX, "python": in_python()}[request.param]
 
 
+@pytest.mark.slow
 def test_the_counts_are_independent_binomials(source):
     m, runs, side = 6, 3000, as_side(source)
 
@@ -116,6 +117,7 @@ def test_a_certain_string_costs_one_sample_for_all_its_edges():
     assert (8 * found.samples, found.bits) == (plain.samples, plain.bits)
 
 
+@pytest.mark.slow
 def test_under_vmap_a_bad_string_gives_nan_and_spoils_no_other():
     def estimate(x):
         return ps.estimate_log_mass(KEY, PREFIX, x, 0.5, SURE, whole=True)
@@ -125,6 +127,7 @@ def test_under_vmap_a_bad_string_gives_nan_and_spoils_no_other():
     assert np.isnan(found.value[1])
 
 
+@pytest.mark.slow
 def test_a_sampler_that_ignores_its_prefix_is_caught():
     deaf = ps.PrefixOracle(lambda key, prefix, length: in_jax(key, prefix, 0 * length), N, 3)
     with pytest.raises(ValueError, match="sampler"):
