@@ -19,7 +19,9 @@ from verify.models import coin_counts
 
 d, delta, r, a = symbols("d delta r a")
 MOST_COINS = 64 / r**2
-GROWS = "the left side grows with each of the sizes, so their largest values decide"
+# n and m as shares of their largest values.
+of_n, of_m = symbols("n/n_max m/m_max")
+SHARES = {of_n: (0, 1), of_m: (0, 1)}
 
 
 @claim(
@@ -47,7 +49,7 @@ def adaptive(
         what=f"at the largest n and q, A.7/sharp gives the distance {float(factor):.4g} d²",
     )
     what = "that is at most d for d ≤ 1, and no distance exceeds 1"
-    yield sufficient(prove(factor * d**2, "<=", d, over={d: (0, 1)}, tight={d: 0}, what=what))
+    yield sufficient(prove(factor * d**2, "<=", d, over={d: (0, 1)}, what=what))
 
     # At the edge of the range, n = 64/r², where the lemma is tightest.
     n, bias, tilt = 2**14, Fraction(21, 64), Fraction(1, 16)
@@ -77,10 +79,10 @@ def adaptive(
     twin={"constant": "0.799"},
 )
 def first_phase(ctx: Context, constant: str = "0.8") -> Evidence:
-    largest = 5 * r**2 * delta**2 * MOST_COINS * d**2 / (400 * delta**2)
+    divergence = 5 * r**2 * delta**2 * of_n * MOST_COINS * of_m * d**2 / (400 * delta**2)
     return prove(
-        largest / d**2, "<=", constant, what=f"at the largest n and m, 5 · 64/400 ≤ {constant}"
-    ).arguing(GROWS)
+        divergence / d**2, "<=", constant, over=SHARES, what=f"5 r² δ² m n ≤ {constant} d²"
+    )
 
 
 @claim(
@@ -92,10 +94,9 @@ def first_phase(ctx: Context, constant: str = "0.8") -> Evidence:
     twin={"constant": "1.023"},
 )
 def second_phase(ctx: Context, constant: str = "1.024") -> Evidence:
-    largest = 16 * r**2 * d**2 / 1000 * MOST_COINS
-    return prove(
-        largest / d**2, "<=", constant, what=f"at the largest n, 16 · 64/1000 ≤ {constant}"
-    ).arguing(GROWS)
+    divergence = 16 * r**2 * d**2 / 1000 * of_n * MOST_COINS
+    what = f"16 r² d² n/1000 ≤ {constant} d²"
+    return prove(divergence / d**2, "<=", constant, over={of_n: SHARES[of_n]}, what=what)
 
 
 @claim(
@@ -131,7 +132,7 @@ def success(ctx: Context, largest_d: str = "1/3") -> Iterator[Evidence]:
         "if one input is named with chance a, the other is mistaken for it with a − d or more"
     )
     span = {d: (0, largest_d)}
-    yield prove((1 + d) / 2, "<=", 1 - d, over=span, tight={d: "1/3"}, what="(1 + d)/2 ≤ 1 − d")
+    yield prove((1 + d) / 2, "<=", 1 - d, over=span, what="(1 + d)/2 ≤ 1 − d")
 
 
 @claim(

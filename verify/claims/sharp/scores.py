@@ -92,7 +92,7 @@ def prior(ctx: Context, constant: str = "9/8") -> Iterator[Evidence]:
     mean = beta_mean(p, *shapes).cancel()
     variance = beta_mean((p - mean) ** 2, *shapes)
     second = (beta_mean(SLOPE**2, *shapes) / 4).factor()
-    yield prove(second, "<=", "1/6", over=spans, tight={w: 1}, what="E v²/4 ≤ 1/6").leaning_on(
+    yield prove(second, "<=", "1/6", over=spans, what="E v²/4 ≤ 1/6").leaning_on(
         "the moments of the Beta distribution"
     )
     curvature = (SLOPE.diff(p, 2) * p**2 * sqrt(p)).expand()
@@ -103,7 +103,7 @@ def prior(ctx: Context, constant: str = "9/8") -> Iterator[Evidence]:
     yield identity(squared.subs(w, 1 / a), a**2 / ((a + 1) * (2 * a + 1)), what="the value of v₀²")
     spread = (variance * (SLOPE.diff(p) / SLOPE).cancel().subs(p, mean) ** 2 / w).factor()
     what = f"the tangent's variance is at most {constant} v₀²/a"
-    yield prove(spread, "<=", constant, over=spans, tight={w: 0}, what=what)
+    yield prove(spread, "<=", constant, over=spans, what=what)
 
 
 @claim(

@@ -103,7 +103,7 @@ def signs_sum(ctx: Context, slope: str = "1") -> Iterator[Evidence]:
         what="k heavy edges give S = 2k − n, and that logarithm",
     )
     what = f"artanh δ ≥ {slope} δ"
-    yield prove(artanh(delta), ">=", exact(slope) * delta, over=biases, tight={delta: 0}, what=what)
+    yield prove(artanh(delta), ">=", exact(slope) * delta, over=biases, what=what)
 
 
 @claim(
@@ -124,7 +124,7 @@ def bad_set(ctx: Context, share: str = "1") -> Iterator[Evidence]:
         .arguing("that factor is the same at every node, so a whole string has its n-th power")
         .leaning_on("the Cauchy-Schwarz inequality")
     )
-    yield prove(log(1 + t), "<=", t, over={t: (0, oo)}, tight={t: 0})
+    yield prove(log(1 + t), "<=", t, over={t: (0, oo)})
 
 
 @claim(

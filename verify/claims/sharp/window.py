@@ -35,4 +35,4 @@ def window(ctx: Context, stretch: Expr | str = STRETCH) -> Iterator[Evidence]:
         what = f"the {name} correct estimate lies at the window's end"
         yield identity(offset, side * artanh(eps), over=errors, what=what)
     what = f"artanh ε ≤ {float(exact(stretch))} ε"
-    yield prove(artanh(eps), "<=", exact(stretch) * eps, over=errors, tight={eps: 0}, what=what)
+    yield prove(artanh(eps), "<=", exact(stretch) * eps, over=errors, what=what)
