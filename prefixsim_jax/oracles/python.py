@@ -108,7 +108,7 @@ class PythonOracle:
 
         try:
             result = self.sample(prefix, count)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             inside = traceback.extract_tb(error.__traceback__)[1:2]
             where = "".join(f" ({Path(at.filename).name}, line {at.lineno})" for at in inside)
             raise fault(f"raised {type(error).__name__}: {error}{where}") from error
