@@ -67,6 +67,11 @@ def solver(formula: Formula, seed: int = 0) -> Any:
     return loaded
 
 
+def plainly_unsatisfiable(formula: Formula) -> bool:
+    """Whether a brief search already shows that there is no solution."""
+    return solver(formula).solve(confl_limit=1000)[0] is False
+
+
 def seeds(seed: int) -> np.random.Generator:
     """Seeds of any size and sign map to a stream of the 31-bit ones that solvers take."""
     return np.random.default_rng(seed % 2**64)

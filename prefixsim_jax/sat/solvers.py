@@ -1,6 +1,6 @@
 """Samplers of a formula's solutions, as oracles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -21,24 +21,39 @@ def cmsgen(formula: Formula, seed: int = 0) -> PythonOracle:
     distribution that the chain rule builds from them; `check_conditioning` shows the gap, and
     `estimate_plain_tv` measures the plain runs.
     """
-    solver, weights = engines.solver(formula, seed), formula.weights
-    # CMSGen's weight is the chance that it tries a variable as true.
-    for variable in filter(lambda literal: literal > 0, weights):
-        total = weights[variable] + weights[-variable]
-        solver.set_var_weight(variable, weights[variable] / total)
-    # The spare index keeps the answer a tuple if one variable is sampled.
-    project = itemgetter(*formula.sampled, 0)
+    return _CMSGen(formula, seed)
 
-    def sample(prefix: tuple[int, ...], count: int) -> list[list[bool]]:
-        assumptions, strings = formula.literals(prefix), []
+
+class _CMSGen(PythonOracle):
+    def __init__(self, formula: Formula, seed: int) -> None:
+        super().__init__(self._strings, len(formula.sampled))
+        self._formula, self._solver = formula, engines.solver(formula, seed)
+        # CMSGen's weight is the chance that it tries a variable as true.
+        for literal, weight in formula.weights.items():
+            if literal > 0:
+                self._solver.set_var_weight(literal, weight / (weight + formula.weights[-literal]))
+
+    def count(self, prefix: Sequence[int], m: int) -> int:
+        """The same runs as in `batches`. To build and check their strings would triple the time."""
+        if self.sample != self._strings or len(prefix) >= self.n or not set(prefix) <= {0, 1}:
+            return super().count(prefix, m)
+        try:
+            ones = sum(map(itemgetter(self._formula.sampled[len(prefix)]), self._runs(prefix, m)))
+        except ValueError:
+            return super().count(prefix, m)
+        self.samples, self.bits = self.samples + m, self.bits + m * (self.n - len(prefix))
+        return int(ones)
+
+    def _strings(self, prefix: tuple[int, ...], count: int) -> list[list[bool]]:
+        return [[run[v] for v in self._formula.sampled] for run in self._runs(prefix, count)]
+
+    def _runs(self, prefix: Sequence[int], count: int) -> Iterator[Sequence[bool]]:
+        assumptions, solve = self._formula.literals(prefix), self._solver.solve
         for _ in range(count):
-            satisfiable, solution = solver.solve(assumptions)
+            satisfiable, solution = solve(assumptions)
             if not satisfiable:
                 raise ValueError("no solution begins with this prefix")
-            strings.append(list(project(solution)[:-1]))
-        return strings
-
-    return PythonOracle(sample, len(formula.sampled))
+            yield solution
 
 
 def unigen(formula: Formula, seed: int = 0) -> PythonOracle:

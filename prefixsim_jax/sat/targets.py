@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from prefixsim_jax.estimators.plain.events import Rule, Strings
 from prefixsim_jax.estimators.plain.reference import Reference
 from prefixsim_jax.sat import engines
+from prefixsim_jax.sat.checker import Checker
 from prefixsim_jax.sat.circuit import Circuit, compile_formula
 from prefixsim_jax.sat.counted import Counted
 from prefixsim_jax.sat.formula import Formula
@@ -55,32 +55,13 @@ class Target(Reference):
             )
         super().__init__(self._logs, len(formula.sampled))
         self.formula, self.log_total, self.solutions = formula, log_total, solutions
+        self._solves = Checker(formula)
         self._counted, self._log_weights = counted, formula.log_weights()
 
     @cached_property
     def names(self) -> Sequence[str]:
         names = self.formula.names
         return [f"{names[v]} (x{v})" if v in names else f"x{v}" for v in self.formula.sampled]
-
-    def solves(self, x: np.ndarray) -> np.ndarray:
-        """Whether each string in `x`, of shape (k, n), extends to a solution."""
-        if self.n < self.formula.variables:
-            literals = np.where(x, 1, -1) * np.array(self.formula.sampled)
-            return np.array([self._solver.solve(row)[0] for row in literals.tolist()], bool)
-        # Each variable's column as one integer, so that a clause is checked for all rows at once.
-        columns = np.packbits(x.T, axis=1, bitorder="little")
-        true = {}
-        for v, column in zip(self.formula.sampled, columns, strict=True):
-            true[v] = int.from_bytes(column.tobytes(), "little")
-            true[-v] = ~true[v]
-        solved = (1 << len(x)) - 1
-        for clause in self.formula.clauses:
-            holds = 0
-            for literal in clause:
-                holds |= true[literal]
-            solved &= holds
-        packed = np.frombuffer(solved.to_bytes(columns.shape[1], "little"), np.uint8)
-        return np.unpackbits(packed, count=len(x), bitorder="little").astype(bool)
 
     def marginals(self) -> np.ndarray:
         """The exact chance of a 1 at each position, shape (n,); NaN where that takes too long."""
@@ -96,16 +77,12 @@ class Target(Reference):
         return self._engine.mass(rule) if self._engine else None
 
     def _logs(self, x: np.ndarray) -> np.ndarray:
-        return np.where(self.solves(x), self._weigh(x), -np.inf)
+        return np.where(self._solves(x), self._weigh(x), -np.inf)
 
     def _weigh(self, x: np.ndarray) -> np.ndarray:
         if not self.formula.weights:
             return np.full(len(x), -self.log_total)
         return np.where(x, self._log_weights[:, 1], self._log_weights[:, 0]).sum(1) - self.log_total
-
-    @cached_property
-    def _solver(self) -> Any:
-        return engines.solver(self.formula)
 
     @cached_property
     def _engine(self) -> Circuit | Counted | None:

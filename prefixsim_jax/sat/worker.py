@@ -77,6 +77,8 @@ def _loaded(counter: Any, variables: int, clauses: Clauses, sampled: list[int]) 
 def main() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+    # Ganak hands over its count as text.
+    sys.set_int_max_str_digits(0)
     # The libraries print, so the answer gets the real output to itself.
     with os.fdopen(os.dup(1), "wb") as answer:
         os.dup2(2, 1)

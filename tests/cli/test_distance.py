@@ -2,6 +2,7 @@
 
 import json
 import sys
+from decimal import Decimal
 
 import pytest
 from typer.testing import CliRunner
@@ -25,6 +26,41 @@ def flaky(prefix, count):
     if calls > 300:
         raise OSError("gone [red]\\x1b[2J")
     return fair(prefix, count)
+
+def copying(formula, count):
+    x = rng.integers(2, size=(count, formula.variables))
+    x[:, 1] = x[:, 0]
+    return x
+
+def reseeded(prefix, count):
+    x = np.random.default_rng(0).integers(2, size=(count, 8))
+    x[:, : len(prefix)] = prefix
+    return x
+
+def honest(prefix, count):
+    return rng.choice([x for x in [(0, 1), (1, 0), (1, 1)] if x[: len(prefix)] == prefix], count)
+
+def handed(formula, prefix, count):
+    assert formula.clauses == [(1, 2)]
+    return honest(prefix, count)
+
+def literals(cnf, count, seed):
+    solutions = [(-1, 2), (-2, 1), (1, 2)]
+    left = [s for s in solutions if all(set(s) & set(clause) for clause in cnf.clauses)]
+    return np.random.default_rng(seed).choice(left, count)
+
+def budgeted(prefix, count):
+    global calls
+    calls += count
+    if calls > int(__import__("os").environ.get("BUDGET", 10**9)):
+        raise OSError("out of credit")
+    return honest(prefix, count)
+
+def interrupted(prefix, count):
+    raise KeyboardInterrupt
+
+def exits(prefix, count):
+    raise SystemExit(0)
 """
 
 
@@ -100,6 +136,18 @@ def test_a_failing_sampler_leaves_its_result_so_far(run):
         ("or.cnf --eps 0", "between 0 and 1"),
         ("or.cnf --n 5", "2 sampled variables"),
         ("or.cnf --json or.cnf", "would overwrite"),
+        ("or.cnf --near 0.1", "both --near and --far"),
+        ("or.cnf --near 0.3 --far 0.1", "--near < --far"),
+        ("or.cnf --near nan --far 0.1", "--near < --far"),
+        ("or.cnf --count 0", "positive whole number"),
+        ("or.cnf --count 2.5", "positive whole number"),
+        ("or.cnf --count 5", "cannot have so many"),
+        ("none.cnf --count 1", "unsatisfiable"),
+        ("or.cnf --plot a.png", "needs --plain"),
+        ("or.cnf --plain --plot a.txt", "must end in"),
+        ("or.cnf --command absent-program", "no such executable"),
+        ("or.cnf --command cat --sampler unigen", "not both"),
+        ("or.cnf --checkpoint or.cnf", "File exists"),
         ("--n 2", "give a FILE.cnf"),
         ("--sampler mine --n 2", "MODULE:FUNCTION"),
         ("--sampler mine:absent --n 2", "cannot load mine:absent"),
@@ -131,3 +179,129 @@ def test_a_cap_must_be_whole(run):
     result, found = run("--sampler mine:fair --n 2 --max-samples 1.5")
     assert (result.exit_code, found) == (2, None)
     assert "--max-samples must be a whole number" in result.output
+
+
+def test_plain_output_with_a_witness_in_the_files_own_names(run, tmp_path):
+    (tmp_path / "named.cnf").write_text("c 1 SSL bool\nc 2 $\\bad$\np cnf 2 1\n1 2 0\n")
+    result, found = run("named.cnf --plain --sampler mine:ones --plot out.svg")
+    assert result.exit_code == 0, result.output
+    assert 0.5 < found["low"] <= 2 / 3 <= found["high"]
+    assert (found["witness"]["sampler"], found["frequencies"]) == (1, [1, 1])
+    assert found["witness"]["reference"] == pytest.approx(1 / 3)
+    assert "SSL (x1)" in found["witness"]["event"]
+    assert "holds in 100.0% of the sampler's output" in result.output
+    assert "SSL (x1): 100% against 67%" in (tmp_path / "out.svg").read_text()
+
+
+def test_a_large_support_says_what_plain_samples_cannot_do(run):
+    result, found = run("--sampler mine:copying --n 24 --plain --max-samples 500")
+    assert "plain samples cannot bring the high end down" in result.output
+    assert (found["witness"]["event"], found["high"]) == ("x1 xor x2 = 0", 1)
+    assert 0.3 < found["low"] <= 0.5
+
+
+@pytest.mark.parametrize("mode", ["", "--plain"])
+@pytest.mark.parametrize(
+    ("arguments", "decision", "status"),
+    [
+        ("--sampler mine:ones", "far", 1),
+        ("--sampler mine:honest", "close", 0),
+        ("--sampler mine:honest --max-samples 20", "undecided", 3),
+    ],
+)
+def test_a_decision_is_the_exit_status(run, mode, arguments, decision, status):
+    result, found = run(f"or.cnf --near 0.05 --far 0.45 {mode} {arguments}")
+    assert (found["decision"], result.exit_code) == (decision, status)
+    assert ("--plain measures" in result.output) == (not mode)
+
+
+@pytest.mark.parametrize("mode", ["", "--plain"])
+def test_a_sampler_that_repeats_gets_no_distance(run, mode):
+    result, found = run(f"--sampler mine:reseeded --n 8 --near 0 --far 0.3 {mode}")
+    assert (result.exit_code, found["low"], found["high"]) == (2, 0, 1)
+    assert found["decision"] == "undecided"
+    assert "batches repeat" in result.output
+    assert "distance     unknown" in result.output
+
+
+@pytest.mark.parametrize("arguments", ["--sampler mine:fair", "--sampler mine:copying --plain"])
+def test_non_solutions_are_reported(run, arguments):
+    result, found = run(f"or.cnf {arguments}")
+    assert (found["non_solution"], found["non_solutions"] > 0) == ([-1, -2], True)
+    assert "are not solutions, such as -1 -2" in result.output
+
+
+@pytest.mark.parametrize("mode", ["", "--plain"])
+@pytest.mark.parametrize("name", ["honest", "literals", "handed"])
+def test_a_function_is_handed_the_formula(run, mode, name):
+    result, found = run(f"or.cnf --sampler mine:{name} {mode}")
+    assert (result.exit_code, found["low"], found["non_solutions"]) == (0, 0, 0)
+
+
+def test_a_weighted_target(run, tmp_path):
+    (tmp_path / "w.cnf").write_text("c ind 1 2 0\np cnf 3 1\nw 1 0.9\nw 3 0.1\n1 2 0\n")
+    result, found = run("w.cnf --plain --sampler mine:ones --eps 0.05")
+    assert found["low"] <= 1 - 9 / 19 <= found["high"]
+    assert (found["models"], found["weighted"]) == (3, True)
+    assert "ignores the weights of variables that are not sampled" in result.output
+
+
+def test_one_solution_is_at_distance_0(run, tmp_path):
+    (tmp_path / "one.cnf").write_text("p cnf 2 2\n-1 0\n2 0\n")
+    assert [run(f"one.cnf {mode}")[1]["low"] for mode in ("", "--plain")] == [0, 0]
+    assert run("one.cnf --plain")[1]["value"] == 0
+
+
+@pytest.mark.parametrize("arguments", ["--cost", "--count 3 --plain"])
+def test_no_counting_when_none_is_needed(run, monkeypatch, arguments):
+    monkeypatch.setattr("prefixsim_jax.sat.engines.in_child", None)
+    result, found = run(f"or.cnf {arguments}")
+    assert (result.exit_code, "counting" in result.output) == (0, False)
+    assert found["models"] == (None if arguments == "--cost" else 3)
+
+
+def test_a_huge_count_is_shown_and_opens(run, tmp_path):
+    (tmp_path / "huge.cnf").write_text("p cnf 14400 1\n1 2 3 0\n")
+    result, found = run("huge.cnf --plain --max-samples 1")
+    assert "7·2^14397" in result.output
+    assert Decimal(found["models"]) == 7 << 14397
+    assert run(f"huge.cnf --cost --count {found['models']}")[1]["models"] == found["models"]
+
+
+def test_an_interrupt_before_anything_is_known(run):
+    result, _ = run("--sampler mine:interrupted --n 2")
+    assert (result.exit_code, "distance     unknown" in result.output) == (130, True)
+
+
+def test_a_sampler_that_exits_is_no_pass(run):
+    assert run("--sampler mine:exits --n 2 --near 0 --far 0.5")[0].exit_code == 2
+
+
+@pytest.mark.parametrize("mode", ["", "--plain"])
+def test_a_checkpoint_resumes_a_sampler_that_seeds_itself(run, monkeypatch, mode):
+    def afresh(arguments):
+        sys.modules.pop("mine", None)
+        return run(f"or.cnf --sampler mine:budgeted {mode} {arguments}")
+
+    whole = afresh("")[1]
+    monkeypatch.setenv("BUDGET", str(whole["samples"] // 2))
+    result, part = afresh("--checkpoint kept")
+    assert result.exit_code == 2
+    monkeypatch.delenv("BUDGET")
+    resumed = afresh("--checkpoint kept")[1]
+    assert resumed.pop("checkpoint") == {"replayed": part["samples"], "skipped": part["samples"]}
+    assert resumed == whole
+    assert afresh("--checkpoint kept")[1]["checkpoint"]["replayed"] == whole["samples"]
+    assert sys.modules["mine"].calls == 0
+
+
+def test_a_checkpoint_is_extended_with_fresh_seeds_and_knows_its_run(run, tmp_path):
+    (tmp_path / "wide.cnf").write_text("p cnf 40 1\n1 2 0\n")
+    for cap in 32, 64:
+        found = run(f"wide.cnf --count 3*2^38 --plain --checkpoint kept --max-samples {cap}")[1]
+    assert found["checkpoint"] == {"replayed": 32, "skipped": 0}
+    _, first, second = (tmp_path / "kept/sampler.jsonl").read_text().splitlines()
+    assert first != second
+    for arguments, other in ("or.cnf", "formula"), ("wide.cnf --sampler mine:fair", "sampler"):
+        result, _ = run(f"{arguments} --checkpoint kept")
+        assert (result.exit_code, f"is of another {other}" in result.output) == (2, True)

@@ -181,3 +181,12 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pycmsgen", None)
     with pytest.raises(ImportError, match="extra `sat`"):
         sat.cmsgen(FORMULA)
+
+
+def test_counting_next_bits_makes_the_same_runs_as_drawing_strings():
+    quick, whole = sat.cmsgen(FORMULA, 3), sat.cmsgen(FORMULA, 3)
+    for prefix in (), (1,), (0,):
+        assert quick.count(prefix, 99) == next(whole.batches(prefix, 99))[:, 0].sum()
+    assert (quick.samples, quick.bits) == (whole.samples, whole.bits)
+    with pytest.raises(ps.SamplerError, match="no solution begins"):
+        sat.cmsgen(sat.Formula(2, [(1,)], (1, 2))).count((0,), 1)

@@ -1,0 +1,149 @@
+"""Samplers and counters that are other processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import prefixsim_jax as ps
+from prefixsim_jax import sat
+
+FORMULA = sat.Formula(3, [(1, 2)], (2, 1))
+CLI = [sys.executable, "-m", "verify.cli", "distance"]
+# A background job inherits an order to ignore Ctrl-C.
+INTERRUPTIBLE = """
+import signal, verify.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+verify.cli.main()
+"""
+
+
+@pytest.fixture
+def script(tmp_path):
+    def script(code, arguments="", **options):
+        (path := tmp_path / "my sampler.sh").write_text(code)
+        return sat.command(FORMULA, f"sh '{path}' {arguments}", **options)
+
+    return script
+
+
+def rows(oracle, count, prefix=()):
+    return np.concatenate(list(oracle.batches(prefix, count))).tolist()
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def running(pid):
+    status = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
+    return status.strip()[:1] not in (b"", b"Z")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 -2 3 0\n-1 2 3 0\n-1 2 -3 0\n",
+        "c 3 samples\ns SATISFIABLE\nv 1 -2\nv 3 0\nv -1 2 0\nv 2 -1 0\nc done\n",
+        "1 -2\r\n-1 2\r\n-1, 2",
+        "v1 -2 0:1\nv-1 2 0:2\n",
+    ],
+    ids=lambda _: "",
+)
+def test_solutions_as_programs_print_them(script, text):
+    assert rows(script(f"printf %s '{text}'; exit 10"), 3) == [[0, 1], [1, 0], [1, 0]]
+
+
+def test_what_the_program_is_given(script, tmp_path):
+    code = f'cat "$1" - >> {tmp_path}/seen; echo $2 $3 "$4" >> {tmp_path}/asked; echo 1 -2 0 > "$5"'
+    assert rows(script(code, "{cnf} {count} {seed} '$HOME;{x}' {output}"), 2, (0,)) == [[1], [1]]
+    assert (tmp_path / "seen").read_text() == 4 * "p cnf 3 2\n-2 0\nc ind 2 1 0\n1 2 0\n"
+    first, second = map(str.split, (tmp_path / "asked").read_text().splitlines())
+    assert (first[0], second[0], first[2]) == ("2", "1", "$HOME;{x}")
+    assert first[1] != second[1]
+
+
+def test_a_file_is_passed_on_in_its_own_words(script, tmp_path):
+    (source := tmp_path / "f.cnf").write_text("c mine\np cnf 3 1\n1 2", "utf-16")
+    rows(script(f"cat > {tmp_path}/seen; echo 1 2", source=source), 1, (1,))
+    assert (tmp_path / "seen").read_text() == "c mine\np cnf 3 2\n2 0\n1 2"
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("echo no licence >&2; exit 4", "status 4: no licence"),
+        ("echo s UNKNOWN", "printed no solution, but 's UNKNOWN'"),
+        ("echo 1 3 0", "sampled variable 2 no value"),
+        ("echo 1 -1 2 0", "sampled variable 1 both values"),
+        ("printf '1 2\\n1 -2\\n-1 2\\n'", "batches repeat"),
+    ],
+)
+def test_a_faulty_program_is_named(script, code, message):
+    oracle = script(code)
+    with pytest.raises(ps.SamplerError, match=message):
+        [rows(oracle, 30) for _ in range(3)]
+
+
+def test_the_time_limit_ends_the_whole_process_group(script, tmp_path):
+    oracle = script(f"sleep 500 & echo $! > {tmp_path}/pid; wait", timeout=1)
+    with pytest.raises(ps.SamplerError, match="time limit of 1 s"):
+        rows(oracle, 1)
+    eventually(lambda: not running((tmp_path / "pid").read_text().strip()))
+
+
+def test_unigen_has_a_fresh_seed_for_each_call():
+    pytest.importorskip("pyunigen")
+    oracle = sat.unigen(sat.Formula(5, [(1, 2)], (5, 2, 1)))
+    first, second = (rows(oracle, 200, (1,)) for _ in range(2))
+    assert first != second
+    # Each of the three is missed with a chance of about (2/3)^200.
+    assert set(map(tuple, first)) == {(0, 1), (1, 0), (1, 1)}
+
+
+def test_ctrl_c_ends_a_long_count(tmp_path):
+    rng = np.random.default_rng(0)
+    clauses = rng.integers(1, 301, (600, 3)) * rng.choice([-1, 1], (600, 3))
+    text = "".join(f"{a} {b} {c} 0\n" for a, b, c in clauses)
+    (path := tmp_path / "hard.cnf").write_text("p cnf 300 600\n" + text)
+    with subprocess.Popen(
+        [sys.executable, "-c", INTERRUPTIBLE, "distance", path],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as process:
+        try:
+            assert process.stdout.readline().startswith("counting")
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
+
+
+@pytest.mark.slow
+def test_paid_samples_survive_a_kill(tmp_path):
+    (tmp_path / "f.cnf").write_text("p cnf 2 1\n1 2 0\n")
+    (tmp_path / "s.sh").write_text(
+        'if [ ! -e killed ] && [ "$(cat paid | wc -l)" -ge 3 ]; then touch killed; kill -9 $PPID\n'
+        "else echo $1 >> paid; yes '1 2 0' | head -n $1; fi"
+    )
+    arguments = ["f.cnf", "--plain", "--command", "sh s.sh {count}", "--checkpoint", "kept"]
+    root = {"PYTHONPATH": os.path.dirname(os.path.dirname(ps.__file__))}
+    statuses = [
+        subprocess.run([*CLI, *arguments, "--json", "out"], cwd=tmp_path, env=os.environ | root)
+        for _ in range(2)
+    ]
+    assert [done.returncode for done in statuses] == [-9, 0]
+    found = json.loads((tmp_path / "out").read_text())
+    assert found["checkpoint"]["replayed"] == 96
+    assert found["samples"] == sum(map(int, (tmp_path / "paid").read_text().split()))
+    assert found["low"] <= 2 / 3 <= found["high"]
