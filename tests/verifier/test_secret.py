@@ -9,13 +9,15 @@ from flint import fmpq
 
 import prefixsim_jax as ps
 import verify
+from prefixsim_jax.oracles import base
 from prefixsim_jax.simulation import hist, lazy
 from verify import Verdict
 from verify.evidence.enumeration import binomial_cells, law
 from verify.evidence.logarithms import log2_sum
 from verify.secret import controls, shipped
 from verify.secret.constraint import compare
-from verify.secret.world import World
+from verify.secret.multinomial import multinomial_trees
+from verify.secret.world import TokenWorld, World
 
 F = ["1/3", "1/4", "3/5"]
 WORLD = World.of(F, 2)
@@ -78,6 +80,7 @@ def recompiled():
 def test_a_key_that_ignores_the_bit_is_caught_in_the_shipped_code(monkeypatch, recompiled):
     secret, child = shipped.eager(WORLD), lazy.child
     shipped._code.cache_clear()
+    jax.clear_caches()
     monkeypatch.setattr(
         lazy, "child", lambda root, key, depth, _: child(root, key, depth, jnp.int32(1))
     )
@@ -151,3 +154,55 @@ class Single(Altered):
 def test_a_misused_interface_is_an_error_and_no_verdict(simulator, message):
     with pytest.raises((ValueError, AttributeError), match=message):
         verify.secret_distribution(simulator, ["1/3", "1/4", "3/5"], 2)
+
+
+class Floored(controls.Faithful):
+    def query(self, x):
+        return max(super().query(x), -31)
+
+
+def test_a_tiny_mass_is_not_read_as_none():
+    assert verify.secret_distribution(Floored, F, 2).verdict is Verdict.REFUTED
+
+
+@pytest.mark.parametrize(
+    ("mass", "chance", "verdict"),
+    [
+        (1e-14, 1e-14, Verdict.UNDECIDED),
+        (1e-14, Fraction(1, 10**14), Verdict.UNDECIDED),
+        (1 - 1e-14, 1 - 1e-14, Verdict.UNDECIDED),
+        (1e-200, 1e-200, Verdict.UNDECIDED),
+        (1 / math.pi, 1 / math.pi, Verdict.UNDECIDED),
+        (1 / 3 + 1e-14, 1 / 3, Verdict.UNDECIDED),
+        (1 / 3, 1 / 3 + 1e-14, Verdict.UNDECIDED),
+        (1 / 3, 1 / 3, Verdict.EXACT),
+        (1e-14, 0.0, Verdict.REFUTED),
+        (1 / math.pi, 1 / math.pi + 1e-8, Verdict.REFUTED),
+    ],
+)
+def test_one_fixed_coin(mass, chance, verdict):
+    class Coin(Altered):
+        def query(self, x):
+            return math.log(mass) if x[0] else math.log1p(-mass)
+
+        def draw(self, rng):
+            x = (rng.binomial(1, chance),)
+            return x, self.query(x)
+
+    assert verify.secret_distribution(Coin, ["1/2"], 1).verdict is verdict
+
+
+LETTERS = TokenWorld(((1, 2, 5),), n=1, m=2)
+
+
+def test_learn_over_three_letters_has_the_multinomial_law():
+    secret = multinomial_trees(LETTERS)
+    assert secret[((0,), (1, 2)), ((1,), (0, 1)), ((2,), (1, 2))] == fmpq(2 * 1 * 5, 64)
+    assert shipped.eager(LETTERS) == secret
+
+
+def test_splits_that_share_a_key_are_caught_in_the_shipped_code(monkeypatch, recompiled):
+    shipped._code.cache_clear()
+    monkeypatch.setattr(base, "derive", lambda key, *_: key)
+    found = compare(shipped.Keyed, LETTERS, multinomial_trees(LETTERS), 1)
+    assert found.verdict is Verdict.REFUTED

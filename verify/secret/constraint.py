@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,7 +13,9 @@ from flint import fmpq
 import prefixsim_jax as ps
 from verify.evidence.enumeration import Chance, law
 from verify.evidence.record import Evidence, Verdict
-from verify.secret.world import Bits, EnumeratedOracle, Factory, World, read_mass
+from verify.secret.reading import ROUGH_GAP, Reader
+from verify.secret.tree import Bits
+from verify.secret.world import AnyWorld, EnumeratedOracle, Factory, World
 
 # A request is a string to query, or None for a sample. A response is a string and its mass,
 # kept as a pair of integers since those hash quickly.
@@ -36,6 +38,10 @@ def secret_distribution(
     If it has a secret at all, querying every string reveals that secret's law. Every sequence of
     up to `requests` requests must then agree with the formula for that law.
 
+    A double within 2**-50 of a fraction with a denominator up to 100,000 is read as that fraction,
+    but only 0 is read as 0 and only 1 as 1. If the simulator gives any other mass or chance, the
+    verdict is `undecided`, or `refuted` by a gap that rounding cannot explain.
+
     Args:
         simulator: `simulator(oracle, m)` makes a fresh one from a `ps.PythonOracle`. It has
             `query(x)` and `draw(rng)` like `ps.MemoSimulation`, and no randomness but the
@@ -43,29 +49,37 @@ def secret_distribution(
         f: the input's marginals, in the order of `ps.MarginalTree`, for n up to 3.
         m: the samples for each edge, up to 4.
     """
-    world = World.of(f, m)
-    return compare(simulator, world, transcripts(simulator, world, world.strings), requests)
+    world, reader = World.of(f, m), Reader()
+    secret = transcripts(simulator, world, world.strings, reader)
+    return compare(simulator, world, secret, requests, reader)
 
 
-def compare(simulator: Factory, world: World, secret: Secret, requests: int) -> Evidence:
+def compare(
+    simulator: Factory, world: AnyWorld, secret: Secret, requests: int, reader: Reader | None = None
+) -> Evidence:
     """Exact agreement with the formula for `secret`, or a shortest transcript that differs."""
     if not 1 <= requests <= MAX_REQUESTS:
         raise ValueError(f"requests must lie between 1 and {MAX_REQUESTS}, got {requests}")
-    sequences = compared = 0
+    reader, sequences, compared = reader or Reader(), 0, 0
     for sequence in _sequences(world, requests):
-        found, expected = transcripts(simulator, world, sequence), formula(secret, sequence)
-        if found != expected:
-            if any(transcripts(simulator, world, sequence) != found for _ in range(_REPEATS)):
+        enumerated = partial(transcripts, simulator, world, sequence, reader)
+        found, expected = enumerated(), formula(secret, sequence)
+        if found != expected and (gaps := _gaps(found, expected, bool(reader.rough))):
+            if any(enumerated() != found for _ in range(_REPEATS)):
                 raise ValueError("the simulator has randomness of its own: use only oracle and rng")
-            return _refutation(world, sequence, found, expected)
+            return _refutation(world, sequence, found, expected, max(gaps, key=gaps.__getitem__))
         sequences, compared = sequences + 1, compared + len(found)
     summary = (
         f"{world}: {sequences:,} sequences of up to {requests} requests, {compared:,} transcripts"
     )
-    return Evidence(Verdict.EXACT, METHOD, summary)
+    if reader.rough:
+        summary += f", which agree up to rounding; {reader.rough} stands for no simple fraction"
+    return Evidence(Verdict.UNDECIDED if reader.rough else Verdict.EXACT, METHOD, summary)
 
 
-def transcripts(simulator: Factory, world: World, requests: Sequence[Request]) -> Transcripts:
+def transcripts(
+    simulator: Factory, world: AnyWorld, requests: Sequence[Request], reader: Reader
+) -> Transcripts:
     """The law of a fresh simulator's responses."""
     laws: dict[Any, Any] = {}
 
@@ -76,10 +90,24 @@ def transcripts(simulator: Factory, world: World, requests: Sequence[Request]) -
                 f"the simulator took m = {fresh.m}, not {world.m}: "
                 "pass lambda oracle, m: MemoSimulation(oracle, m=m)"
             )
-        answers = (fresh.draw(chance) if x is None else (x, fresh.query(x)) for x in requests)
-        return tuple(response(tuple(x), float(log_mass)) for x, log_mass in answers)
+        rng = _Generator(chance, reader)
+        answers = (fresh.draw(rng) if x is None else (x, fresh.query(x)) for x in requests)
+        return tuple((tuple(map(int, x)), reader.mass(float(log))) for x, log in answers)
 
     return law(interact)
+
+
+class _Generator:
+    """The enumeration's randomness, with float chances read by the comparison's reader."""
+
+    def __init__(self, chance: Chance, reader: Reader) -> None:
+        self._chance, self._reader = chance, reader
+
+    def binomial(self, m: int, p: Fraction | float) -> int:
+        return self._chance.binomial(m, self._reader.chance(p))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._chance, name)
 
 
 def formula(secret: Secret, requests: Sequence[Request]) -> Transcripts:
@@ -94,23 +122,25 @@ def formula(secret: Secret, requests: Sequence[Request]) -> Transcripts:
     return dict(total)
 
 
-@cache
-def response(x: Bits, log_mass: float) -> Response:
-    return tuple(map(int, x)), read_mass(log_mass).as_integer_ratio()
-
-
-def _sequences(world: World, requests: int) -> Iterator[tuple[Request, ...]]:
+def _sequences(world: AnyWorld, requests: int) -> Iterator[tuple[Request, ...]]:
     for length in range(1, requests + 1):
         yield from product([*world.strings, None], repeat=length)
 
 
+def _gaps(found: Transcripts, expected: Transcripts, rough: bool) -> dict[Any, Any]:
+    """The transcripts that differ. Rounding never makes a possible one impossible."""
+    gaps = {t: abs(found.get(t, 0) - expected.get(t, 0)) for t in sorted({*found, *expected})}
+    least = fmpq(*ROUGH_GAP.as_integer_ratio()) if rough else 0
+    return {t: gap for t, gap in gaps.items() if gap > least or (t in found) != (t in expected)}
+
+
 def _refutation(
-    world: World, requests: Sequence[Request], found: Transcripts, expected: Transcripts
+    world: AnyWorld,
+    requests: Sequence[Request],
+    found: Transcripts,
+    expected: Transcripts,
+    transcript: tuple[Response, ...],
 ) -> Evidence:
-    gaps: dict[Any, Any] = {
-        t: abs(found.get(t, 0) - expected.get(t, 0)) for t in sorted({*found, *expected})
-    }
-    transcript = max(gaps, key=gaps.__getitem__)
     steps = (
         f"{'sample' if request is None else 'query'} {''.join(map(str, x))} → {Fraction(*mass)}"
         for request, (x, mass) in zip(requests, transcript, strict=True)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from verify.secret.world import Bits, EnumeratedOracle
+from verify.secret.tree import Bits
+from verify.secret.world import EnumeratedOracle
 
 
 class Faithful:
@@ -65,3 +66,22 @@ CONTROLS = {
     "one draw shared among all nodes of a level": SharedLevel,
     "samples from mu, with simulated masses": TrueSamples,
 }
+
+
+class SeparateTokens:
+    """For any alphabet: each token's count comes from m samples of its own."""
+
+    def __init__(self, oracle: EnumeratedOracle, m: int) -> None:
+        self.oracle, self.m = oracle, m
+        self.hist: dict[Bits, int] = {}
+
+    def query(self, x: Bits) -> float:
+        for i, token in enumerate(x):
+            if x[: i + 1] not in self.hist:
+                self.hist[x[: i + 1]] = self.oracle.hits(x[:i], token, self.m)
+        mass = math.prod(self.hist[x[: i + 1]] / self.m for i in range(len(x)))
+        return math.log(mass) if mass else -math.inf
+
+    def draw(self, rng: Any) -> tuple[Bits, float]:
+        x = tuple(next(self.oracle.batches((), 1))[0].tolist())
+        return x, self.query(x)

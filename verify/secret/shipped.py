@@ -1,13 +1,12 @@
 """The library's own simulators, with their draws handed to the enumeration.
 
-The compiled code runs unchanged. Only its two sources of randomness, the oracle's `count` and the
-simulation's `flip`, call back. Each draw is named by the key that the code passed, so code that
+The compiled code runs unchanged. Only its two sources of randomness, the oracle's `binomial` and
+the simulation's `flip`, call back. Each draw is named by the key that the code passed, so code that
 reuses a key gets dependent draws here too.
 """
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -17,9 +16,12 @@ import numpy as np
 from jax import Array
 
 import prefixsim_jax as ps
+from prefixsim_jax.distributions.tree import TokenTree
 from verify.evidence.enumeration import Cells, Chance, binomial_cells, law
-from verify.secret.constraint import Secret, response
-from verify.secret.world import Bits, EnumeratedOracle, World
+from verify.secret.constraint import Secret
+from verify.secret.reading import read_chance, read_mass
+from verify.secret.tree import Bits
+from verify.secret.world import AnyWorld, EnumeratedOracle, World
 
 ASSUMPTIONS = (
     "distinct keys give independent draws",
@@ -46,12 +48,13 @@ class Keyed:
 
 
 @cache
-def eager(world: World) -> Secret:
+def eager(world: AnyWorld) -> Secret:
     """The law of the tree that `ps.learn` returns."""
 
     def learn(chance: Chance) -> Any:
         log_masses = _code(world).run(chance, "learn", tuple(world.strings))
-        return tuple(map(response, world.strings, log_masses))
+        masses = (read_mass(log_mass).as_integer_ratio() for log_mass in log_masses)
+        return tuple(zip(world.strings, masses, strict=True))
 
     return law(learn)
 
@@ -68,38 +71,10 @@ class _Trace:
 class _Code:
     """Runs each request once for each outcome of its draws; being pure, it would only repeat."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: AnyWorld) -> None:
         self._traces: dict[Hashable, _Trace] = {}
-        self._ask: Callable[[Cells, Array], np.int32]
-        count, flip = _callback(self._count), _callback(self._flip)
-
-        class Oracle(ps.Oracle):
-            n = world.n
-
-            def start(self) -> Array:
-                return jnp.int32(0)
-
-            def advance(self, state: Array, depth: Array, bit: Array) -> Array:
-                return 2 * state + 1 + bit
-
-            def count(self, key: Array, state: Array, depth: Array, m: Array) -> Array:
-                return count(key, state, m)
-
-        class Simulation(ps.Simulation):
-            def flip(self, key: Array, zero: Array, one: Array) -> Array:
-                return flip(key, jnp.round(one * world.m))
-
-        def lazy() -> Simulation:
-            return Simulation(jax.random.key(0), Oracle(), world.m)
-
-        self._programs: dict[str, Callable[..., Any]] = {
-            "query": jax.jit(lambda x: lazy().log_prob(x)),
-            "sample": jax.jit(lambda seed: lazy().sample_and_log_prob(jax.random.key(seed))),
-            "learn": jax.jit(
-                lambda x: ps.learn(jax.random.key(0), Oracle(), m=world.m).log_prob(x)
-            ),
-        }
+        with jax.enable_x64():
+            self._input = _distribution(world), jnp.asarray(world.m)
 
     def run(self, chance: Chance, program: str, argument: Hashable) -> Any:
         trace = root = self._traces.get((program, argument)) or _Trace()
@@ -109,34 +84,72 @@ class _Code:
             return trace.result
         trace = self._traces[program, argument] = root
 
-        def ask(cells: Cells, key: Array) -> np.int32:
+        def ask(cells: Cells, key: bytes) -> int:
             nonlocal trace
-            trace.draw = cells, np.asarray(key).tobytes()
+            trace.draw = cells, key
             value = chance.draw(*trace.draw)
             trace = trace.after.setdefault(value, _Trace())
-            return np.int32(value)
+            return value
 
-        self._ask = ask
+        _ASK[:] = [ask]
         with jax.enable_x64():
-            found = self._programs[program](np.asarray(argument))
+            found = _PROGRAMS[program](*self._input, np.asarray(argument))
             result = jax.tree.map(lambda leaf: leaf.tolist(), found)
         trace.result = result
         return result
 
-    def _count(self, key: Array, node: Array, m: Array) -> np.int32:
-        return self._ask(binomial_cells(int(m), self._world.f[int(node)]), key)
-
-    def _flip(self, key: Array, ones: Array) -> np.int32:
-        return self._ask(binomial_cells(1, Fraction(int(ones), self._world.m)), key)
-
 
 _code = cache(_Code)
 
+# Where the running program's draws go.
+_ASK: list[Callable[[Cells, bytes], int]] = []
 
-def _callback(host: Callable[..., np.int32]) -> Callable[..., Array]:
-    def call(key: Array, *numbers: Array) -> Array:
-        arguments = jax.random.key_data(key), *(x.astype(jnp.int32) for x in numbers)
-        answer = jax.ShapeDtypeStruct((), jnp.int32)
-        return jax.pure_callback(host, answer, *arguments, vmap_method="sequential")
 
-    return call
+def _distribution(world: AnyWorld) -> ps.Distribution:
+    if isinstance(world, World):
+        return ps.MarginalTree(np.array(world.f, float))
+    weights = np.array(world.weights, float)
+    return TokenTree(jnp.asarray(weights / weights.sum(axis=1, keepdims=True)), world.n)
+
+
+def _drawn(key: Array, m: Array, p: Array) -> Array:
+    """A binomial from the enumeration. All goes as words, which no thread's precision can round."""
+    words = jax.random.key_data(key), jax.lax.bitcast_convert_type(p, jnp.uint32), m[None]
+    question = jnp.concatenate([word.astype(jnp.uint32) for word in words])
+    answer = jax.ShapeDtypeStruct((), jnp.int32)
+    return jax.pure_callback(_answer, answer, question, vmap_method="broadcast_all")
+
+
+def _answer(questions: Array) -> np.ndarray:
+    def one(question: np.ndarray) -> int:
+        m, p = int(question[4]), question[2:4].view(np.float64).item()
+        if not m:
+            return 0
+        if (chance := read_chance(p)) is None:
+            raise ValueError(f"the library drew with the chance {p!r}, which is no simple fraction")
+        return _ASK[0](binomial_cells(m, chance), question[:2].tobytes())
+
+    rows = np.ascontiguousarray(questions)
+    return np.array([one(row) for row in rows.reshape(-1, 5)], np.int32).reshape(rows.shape[:-1])
+
+
+class _Oracle(ps.BinomialOracle):
+    def binomial(self, key: Array, m: Array, miss: Array, hit: Array) -> Array:
+        return _drawn(key, m, hit).astype(int)
+
+
+class _Simulation(ps.Simulation):
+    def flip(self, key: Array, zero: Array, one: Array) -> Array:
+        return _drawn(key, jnp.int32(1), one)
+
+
+def _lazy(mu: ps.Distribution, m: Array) -> _Simulation:
+    return _Simulation(jax.random.key(0), _Oracle(mu), m)
+
+
+# Worlds of one size share these.
+_PROGRAMS: dict[str, Callable[..., Any]] = {
+    "query": jax.jit(lambda mu, m, x: _lazy(mu, m).log_prob(x)),
+    "sample": jax.jit(lambda mu, m, seed: _lazy(mu, m).sample_and_log_prob(jax.random.key(seed))),
+    "learn": jax.jit(lambda mu, m, x: ps.learn(jax.random.key(0), _Oracle(mu), m=m).log_prob(x)),
+}

@@ -1,17 +1,17 @@
 """A small input distribution in exact fractions, and a simulator as the enumeration sees it."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 from typing import Any, Protocol
 
 import prefixsim_jax as ps
-from verify.evidence.enumeration import Cells, Chance, binomial_cells, nearest_fraction
-
-Bits = tuple[int, ...]
+from verify.evidence.enumeration import Cells, Chance, binomial_cells
+from verify.secret.reading import read_mass as read_mass
+from verify.secret.tree import Bits as Bits
+from verify.secret.tree import Tree as Tree
 
 MAX_N, MAX_M = 3, 4
 
@@ -25,39 +25,11 @@ class Simulator(Protocol):
 
 
 @dataclass(frozen=True)
-class Tree:
-    """Marginals `f` in the order of `ps.MarginalTree`, as exact fractions."""
-
-    f: tuple[Fraction, ...]
-
-    @cached_property
-    def n(self) -> int:
-        return len(self.f).bit_length()
-
-    @cached_property
-    def strings(self) -> list[Bits]:
-        return list(product((0, 1), repeat=self.n))
-
-    def marginal(self, prefix: Sequence[int]) -> Fraction:
-        node = 0
-        for bit in prefix:
-            node = 2 * node + 1 + bit
-        return self.f[node]
-
-    def mass(self, prefix: Sequence[int]) -> Fraction:
-        """The product of Observation 4.3."""
-        edges = ((bit, self.marginal(prefix[:i])) for i, bit in enumerate(prefix))
-        return math.prod((p if bit else 1 - p for bit, p in edges), start=Fraction(1))
-
-    def __str__(self) -> str:
-        return f"f = ({', '.join(map(str, self.f))})"
-
-
-@dataclass(frozen=True)
 class World(Tree):
     """An input to simulate, and the samples for each edge."""
 
     m: int
+    vocabulary = 2
 
     @staticmethod
     def of(f: Sequence[Fraction | str | float], m: int) -> "World":
@@ -71,6 +43,9 @@ class World(Tree):
             )
         return world
 
+    def chances(self, prefix: Sequence[int]) -> tuple[Fraction, ...]:
+        return 1 - self.marginal(prefix), self.marginal(prefix)
+
     def __hash__(self) -> int:
         # Worlds key caches on every run of the enumeration, and fractions are slow to hash.
         return hash((len(self.f), self.m))
@@ -79,35 +54,67 @@ class World(Tree):
         return f"{super().__str__()}, m = {self.m}"
 
 
+@dataclass(frozen=True)
+class TokenWorld:
+    """The same over tokens. `weights` has a row of whole numbers for each node, in heap order."""
+
+    weights: tuple[tuple[int, ...], ...]
+    n: int
+    m: int
+
+    @property
+    def vocabulary(self) -> int:
+        return len(self.weights[0])
+
+    @cached_property
+    def strings(self) -> list[Bits]:
+        return list(product(range(self.vocabulary), repeat=self.n))
+
+    def chances(self, prefix: Sequence[int]) -> tuple[Fraction, ...]:
+        node = 0
+        for token in prefix:
+            node = self.vocabulary * node + 1 + token
+        return tuple(Fraction(weight, sum(self.weights[node])) for weight in self.weights[node])
+
+    def __str__(self) -> str:
+        rows = ", ".join(":".join(map(str, row)) for row in self.weights)
+        return f"odds ({rows}), m = {self.m}"
+
+
+AnyWorld = World | TokenWorld
+
+
 class EnumeratedOracle(ps.PythonOracle):
     """A prefix oracle for the world's mu, every answer of which is a draw of the enumeration."""
 
-    def __init__(self, world: World, chance: Chance, laws: dict[Any, Cells]) -> None:
-        super().__init__(self._strings, world.n)
+    def __init__(self, world: AnyWorld, chance: Chance, laws: dict[Any, Cells]) -> None:
+        super().__init__(self._strings, world.n, world.vocabulary)
         self.world, self.chance, self._laws = world, chance, laws
 
     def count(self, prefix: Sequence[int], m: int) -> int:
-        question = *prefix, m
+        return self._among(prefix, 1, m)
+
+    def histogram(self, prefix: Sequence[int], m: int) -> dict[int, int]:
+        seen = {}
+        for token in reversed(range(self.vocabulary)):
+            if times := m and (self._among(prefix, token, m) if token else m):
+                seen[token], m = times, m - times
+        return seen
+
+    def _among(self, prefix: Sequence[int], token: int, m: int) -> int:
+        """How many of m samples have `token` next, given that none has a later one."""
+        question = *prefix, token, m
         if question not in self._laws:
-            self._laws[question] = binomial_cells(m, self.world.marginal(prefix))
+            chances = self.world.chances(prefix)
+            self._laws[question] = binomial_cells(m, chances[token] / sum(chances[: token + 1]))
         return self.chance.draw(self._laws[question])
 
     def _strings(self, prefix: Bits, count: int) -> list[list[int]]:
         strings = [list(prefix) for _ in range(count)]
         for x in strings:
             while len(x) < self.n:
-                x.append(self.count(x, 1))
+                x.extend(self.histogram(x, 1))
         return strings
 
 
 Factory = Callable[[EnumeratedOracle, int], Simulator]
-
-
-@cache
-def read_mass(log_mass: float) -> Fraction:
-    if not log_mass < 1e-13:
-        raise ValueError(f"a simulator must give the natural log of a mass, got {log_mass}")
-    try:
-        return nearest_fraction(math.exp(log_mass))
-    except ValueError as error:
-        raise ValueError(f"the mass {error}; compute its log in float64") from None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.balls import for_each
 from verify.evidence.record import Evidence, Verdict
-from verify.secret.constraint import compare
-from verify.secret.controls import CONTROLS, Faithful, Forgetful
+from verify.secret.constraint import METHOD, compare
+from verify.secret.controls import CONTROLS, Faithful, Forgetful, SeparateTokens
+from verify.secret.multinomial import multinomial_trees
 from verify.secret.shipped import ASSUMPTIONS, Keyed, eager, memoised
-from verify.secret.world import Factory, World
+from verify.secret.world import Factory, TokenWorld, World
 
 ONE_BIT = World.of(["1/3"], 4)
 TWO_BITS = World.of(["1/3", "1/4", "3/5"], 3)
@@ -23,6 +25,9 @@ FORCED = World.of(["2/3", "1", "0"], 2)
 THREE_BITS = World.of(["1/3", "1/4", "3/5", "1/2", "5/6", "2/7", "1/8"], 2)
 WORLDS = ONE_BIT, TWO_BITS, FORCED, THREE_BITS
 DEEPER = World(TWO_BITS.f, 4), World(THREE_BITS.f, 1), World(THREE_BITS.f, 3)
+
+# Odds that sum to a power of two, so that the library's sums of floats are exact.
+THREE_LETTERS = TokenWorld(((1, 2, 5), (3, 4, 1), (0, 1, 3), (2, 1, 1)), n=2, m=2)
 
 LAZY: Mapping[str, Factory] = {"simulate": Keyed, "MemoSimulation": memoised}
 
@@ -34,13 +39,49 @@ LAZY: Mapping[str, Factory] = {"simulate": Keyed, "MemoSimulation": memoised}
     r"it for the tree $\tilde\mu$ of Algorithm 2. So they too are a $(D_{KL}, \delta)$-simulation.",
     uses=["5.3"],
     line=681,
+    defines=["2.11", "2.12", "2.13"],
     twin={"simulators": {"a forgetful simulator": Forgetful}},
 )
 def lazy_equals_eager(ctx: Context, simulators: Mapping[str, Factory] = LAZY) -> Iterator[Evidence]:
     for name, simulator in simulators.items():
         for world in ctx.size(WORLDS, WORLDS + DEEPER):
-            found = compare(simulator, world, eager(world), requests=3)
-            yield replace(found, summary=f"{name}, {found.summary}").leaning_on(*ASSUMPTIONS)
+            requests = ctx.size(3 if world.n < 3 else 2, 3)
+            found = compare(simulator, world, eager(world), requests)
+            yield replace(found, summary=f"{name}, {found.summary}").arguing(*ASSUMPTIONS)
+
+
+@claim(
+    "5.4/extended",
+    "Lazy equals eager, over three letters",
+    r"Over an alphabet of $V$ tokens, let each node of $\tilde\mu$ hold the shares of $m$ samples "
+    r"of the next token. The library's simulators give every transcript the probability that "
+    r"Definition 2.13 gives it for that tree, and $m = \lceil n(V - 1)/\delta \rceil$ makes "
+    r"$E[D_{KL}(\tilde\mu, \mu)] \le \delta$.",
+    uses=["5.2"],
+    twin={"simulators": {"tokens counted separately": SeparateTokens}},
+    note="This is our extension. The paper is about bits.",
+)
+def three_letters(ctx: Context, simulators: Mapping[str, Factory] = LAZY) -> Iterator[Evidence]:
+    world = THREE_LETTERS
+    secret = multinomial_trees(world)
+    for name, simulator in simulators.items():
+        found = compare(simulator, world, secret, requests=ctx.size(2, 3))
+        yield replace(found, summary=f"{name}, {found.summary}").arguing(*ASSUMPTIONS)
+    if ctx.size(False, True):
+        verdict = Verdict.EXACT if eager(world) == secret else Verdict.REFUTED
+        yield Evidence(verdict, METHOD, f"learn, {world}: the law of {len(secret)} trees")
+
+    def slack(n: int, vocabulary: int, delta: Fraction) -> Fraction:
+        m = ps.MemoSimulation(ps.PythonOracle(np.zeros, n, vocabulary), float(delta)).m
+        return delta - Fraction(n * (vocabulary - 1), m)
+
+    sizes = product((1, 7, 1000), (2, 3, 256_000), map(Fraction, ("3", "0.3", "0.007")))
+    cases = [{"n": n, "vocabulary": size, "delta": delta} for n, size, delta in sizes]
+    yield for_each("n(V − 1)/m ≤ δ at the library's m", slack, cases)
+    yield ctx.rests_on("5.2").arguing(
+        "a node's m samples go down a binary tree of V − 1 splits; one that c of them reach has "
+        "weight c/m in the chain rule and expected KL at most 1/c, so a node adds at most (V − 1)/m"
+    )
 
 
 @claim(
