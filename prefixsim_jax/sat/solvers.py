@@ -45,7 +45,9 @@ class _CMSGen(PythonOracle):
         return int(ones)
 
     def _strings(self, prefix: tuple[int, ...], count: int) -> list[list[bool]]:
-        return [[run[v] for v in self._formula.sampled] for run in self._runs(prefix, count)]
+        # The spare index keeps the answer a tuple if one variable is sampled.
+        pick = itemgetter(*self._formula.sampled, 0)
+        return [list(pick(run)[:-1]) for run in self._runs(prefix, count)]
 
     def _runs(self, prefix: Sequence[int], count: int) -> Iterator[Sequence[bool]]:
         assumptions, solve = self._formula.literals(prefix), self._solver.solve

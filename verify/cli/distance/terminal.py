@@ -43,7 +43,11 @@ def progress() -> Iterator[Callable[[ps.Estimate], None]]:
 def setting(document: Document, formula: sat.Formula, models: int | None) -> None:
     say("measured", document["measured"])
     say("against", document["against"])
-    say("size", f"n = {document['n']}" + (f", {_count(models)} solutions" if models else ""))
+    say(
+        "size",
+        f"n = {document['n']}"
+        + (f", {_count(models)} solution{'s' * (models > 1)}" if models else ""),
+    )
     hidden = set(map(abs, formula.weights)) - set(formula.sampled)
     if ignored := sum(formula.weights[v] != formula.weights[-v] for v in hidden):
         say("note", f"the target ignores the weights of variables that are not sampled ({ignored})")
