@@ -132,8 +132,7 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
 
 def _fault(values: Array, counted: Array, bounds: Array) -> Array:
     inside = (bounds[0] <= values[0]) & (values[0] <= bounds[1])
-    # NaN survives a maximum, and stands for its lane.
-    others = jnp.abs(values).max(axis=0)
+    others = jnp.abs(values).sum(axis=0)
     faulty = counted & ~(inside & (jnp.abs(values) < sums.LARGEST).all(axis=0))
     lane = jnp.argmax(faulty).astype(jnp.int32)
     value = jnp.where(inside[lane], others[lane], values[0, lane]).astype(float)

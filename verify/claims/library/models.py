@@ -1,0 +1,84 @@
+"""The library beside NumPyro: the hard instance, and the bridge."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro
+from jax import Array
+from numpyro.distributions import Categorical
+
+import prefixsim_jax as ps
+from verify.checking.claim import claim
+from verify.checking.runner import Context
+from verify.claims.library.comparisons import cells, same_chances, same_values
+from verify.evidence.record import Evidence
+from verify.models.comparisons import law_of
+from verify.models.hard_instance import d_no
+
+DELTA, R = Fraction(1, 4), Fraction(1, 2)
+CHANCES = np.array([0.1, 0.2, 0.3, 0.4])
+
+
+@claim(
+    "L.5",
+    "RandomSigns is the hard instance",
+    r"The signs of `RandomSigns`, and an $x$ drawn with the same key at $-r$, have the joint law "
+    r"of the NumPyro model of $D_{no}$. Each marginal is $(1 + s_w \delta)/2$.",
+    twin={"r": Fraction(7, 16)},
+)
+def signs(ctx: Context, r: Fraction = R) -> Iterator[Evidence]:
+    runs, strings = ctx.size(2**16, 2**20), np.array([[0, 1], [1, 1]], np.int32)
+
+    def instance(key: Array, path: Array) -> tuple[Array, ...]:
+        mu = ps.RandomSigns(key, 2, float(DELTA))
+        return (
+            mu.signs(strings),
+            mu.log_prob(strings),
+            ps.RandomSigns(key, 2, -float(R)).sample(path),
+        )
+
+    draw = jax.jit(lambda key: jax.vmap(instance)(*jax.random.split(key, (2, runs))))
+    s, log_masses, x = jax.device_get(draw(ctx.key()))
+    sites = np.column_stack([s[:, 0] > 0, s[:, 1, 1] > 0, x])
+    law = np.zeros((2,) * 5)
+    for outcome, mass in (
+        law_of(d_no, 2, DELTA, r).marginal("s_", "s_0", "s_1", "x_1", "x_2").items()
+    ):
+        law[outcome] = mass
+    events = cells("three signs and two bits", sites @ 2 ** np.arange(5)[::-1], law)
+    yield same_chances(f"{runs:,} instances at n = 2", events, ctx.alpha())
+    masses = ((1 + (2 * strings - 1) * s * float(DELTA)) / 2).prod(-1)
+    yield same_values(
+        "the masses that the signs give", {"masses": (np.exp(log_masses), masses)}, 1e-4
+    )
+
+
+def _four_values() -> None:
+    numpyro.sample("a", Categorical(CHANCES))
+
+
+@claim(
+    "L.6",
+    "A batch as long as a string changes nothing",
+    r"Compiled, at batch sizes up to $n$, `from_numpyro` of one categorical site has that site's "
+    r"masses, and `IntervalTree` gives each prefix its interval.",
+    twin={"size": 9},
+    note="XLA has miscompiled a segment sum where the batch size equals n. The twin claims the "
+    "interval that this gave.",
+)
+def batches(ctx: Context, size: int = 16) -> Evidence:
+    mu, tree = ps.from_numpyro(_four_values), ps.IntervalTree(16)
+    cases: dict[str, tuple[Any, Any]] = {"a site's masses": (ps.masses(mu), CHANCES)}
+    condition = jax.jit(jax.vmap(tree.condition, (0, None)))
+    for batch, length in product((2, tree.n), (0, 2, tree.n)):
+        leaves = np.array([11, 6, 0, 15][:batch])
+        prefixes = (leaves[:, None] >> np.arange(tree.n)[::-1] & 1).astype(np.int32)
+        width = size >> length
+        low = leaves // (16 >> length) * width + 1
+        name = f"{batch} prefixes of length {length}"
+        cases[name] = jax.device_get(condition(prefixes, length)), (low, low + width - 1)
+    return same_values("masses and intervals", cases, 1e-5)
