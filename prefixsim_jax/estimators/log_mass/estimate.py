@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from prefixsim_jax import checks, loops
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.estimators.arrays import on_host
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds
@@ -72,7 +72,7 @@ def estimate_log_mass(
     if whole:
         check_whole(side.oracle)
     vocabulary = side.oracle.vocabulary
-    string = jnp.asarray(checks.strings(x, side.n, vocabulary=vocabulary))
+    string = meshes.replicated(jnp.asarray(checks.strings(x, side.n, vocabulary=vocabulary)))
     if string.ndim > 1:
         raise ValueError(f"x must be one string, got shape {string.shape}; use jax.vmap for more")
     radius, log_level, order, max_m = _sizes(side.n, eps, alpha, c, vocabulary)

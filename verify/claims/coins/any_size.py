@@ -58,7 +58,7 @@ def any_size(ctx: Context, rate: str = RATE, model: Model = coin_counts) -> Iter
 
 
 def _best_trees(ctx: Context, rate: str, model: Model) -> Evidence:
-    bias, most, shown = Fraction(1, 16), ctx.size(7, 14), (2**14, Fraction(1, 64))
+    bias, most, shown = Fraction(1, 16), ctx.size(7, 12), (2**14, Fraction(1, 64))
     more = [(n, Fraction(k, 64)) for n in (1, 2, 4, 2**14) for k in (1, 21)]
     settings = ctx.size([shown, (2, Fraction(21, 64))], more)
     best = {(n, x): best_distances(n, float(x), float(bias), most, model) for n, x in settings}

@@ -36,7 +36,7 @@ def posterior_mean(prior: Any, z: Any) -> Any:
 
 def _laws(ctx: Context, model: Model) -> Iterator[tuple[dict[str, Any], Law]]:
     small = (2, Fraction(1, 4), Fraction(3, 8), 2)
-    for n, bias, size, m in ctx.size([small], [small, (3, Fraction(1, 64), Fraction(7, 8), 1)]):
+    for n, bias, size, m in ctx.size([small], [small, (2, Fraction(1, 64), Fraction(7, 8), 5)]):
         for signed in (size, -size):
             yield {"n": n, "delta": bias, "tilt": signed, "m": m}, law_of(model, n, bias, signed, m)
 

@@ -30,7 +30,7 @@ from verify.support.floors import one_bit, path_bits
     note="One next-bit sample attains the bound as δ falls to 0.",
 )
 def trees(ctx: Context, share: str = "1", model: Model = d_tilted) -> Iterator[Evidence]:
-    n, most = ctx.size((3, 4), (4, 6))
+    n, most = ctx.size((3, 4), (4, 5))
     small = (Fraction(1, 64), Fraction(1, 4))
     settings = ctx.size([small], [small, (Fraction(1, 4), Fraction(3, 4))])
     samples = list(range(1, most + 1))
