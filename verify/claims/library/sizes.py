@@ -53,7 +53,8 @@ def _recorded(ctx: Context, vocabulary: int = 2) -> tuple[ps.PythonOracle, list[
     "L.2",
     "A simulation takes n/δ samples at each node",
     r"`simulate`, `learn` and `MemoSimulation` ask their oracle for $m = \lceil n/\delta \rceil$ "
-    r"samples at each node that they reach, and report what they spent.",
+    r"samples at each node that they reach, and report what they spent. Over $V$ tokens, "
+    r"$n$ becomes $n(V - 1)$.",
     twin={"factor": 2},
 )
 def simulations(ctx: Context, factor: int = 1) -> Evidence:
@@ -81,6 +82,9 @@ def simulations(ctx: Context, factor: int = 1) -> Evidence:
         found = [min(asked), max(asked), len(asked), memo.samples]
         nodes = len(dict(requests))
         cases[f"MemoSimulation at delta = {delta}"] = found, [m, m, nodes, nodes * m]
+    tokens, requests = _recorded(ctx, 5)
+    ps.MemoSimulation(tokens, 0.3).log_prob(zeros)
+    cases["MemoSimulation over 5 tokens"] = requests[0][1], N * 4 * 10 // 3
     return same_values("m, and the samples spent", cases)
 
 

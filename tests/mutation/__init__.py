@@ -1,0 +1,1 @@
+"""One-line bugs in the library, which `prefixsim verify` must notice."""
