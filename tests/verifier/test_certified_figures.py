@@ -18,7 +18,7 @@ from verify.claims import paper
 from verify.claims.concentration.gap import no_inside_l
 from verify.claims.concentration.likelihood_ratio import least_log_ratio
 from verify.claims.concentration.masses import inside_l, outside_h
-from verify.claims.concentration.small_n import least_low_tail
+from verify.claims.concentration.small_n_light import least_low_tail
 from verify.claims.facts.binomial import central_moment, m, p
 from verify.claims.lower_bound.effective_samples import most_effective
 from verify.claims.notation import EPS_MAX, K_H, K_L, N_MIN, last_inside_l, last_outside_h, n

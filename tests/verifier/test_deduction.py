@@ -37,6 +37,13 @@ def proved(fact):
         pytest.param((a, "<=", 1), [known(b, "<=", 1)], id="another quantity"),
         pytest.param((-a, "<=", -1), [known(a, "<=", 1).times(-1)], id="a negative weight"),
         pytest.param((a * b, "<=", b), [known(a, "<=", 1).times(b)], id="a weight of any sign"),
+        pytest.param(
+            (a, "<=", 0, {b: (0, 1)}), [known(a * b, "<=", 0).times(1 / b)], id="dividing by zero"
+        ),
+        pytest.param((a, "=", 0), [known(a * b, "=", 0).times(1 / b)], id="an equation, by zero"),
+        pytest.param(
+            (b, ">=", 0), [known(sqrt(b), ">=", 0).times(sqrt(b))], id="a fact that is undefined"
+        ),
         pytest.param((0, "<", 0), [known(a, "<", 1).times(0)], id="strict times zero"),
         pytest.param((a, "<=", 1, {t: (0, 2)}), [known(a, "<=", 1, {t: (0, 1)})], id="range"),
         pytest.param(

@@ -12,23 +12,17 @@ proved
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import sympy
-from sympy import Dummy, Expr, Interval, Mul, S, Symbol
-from sympy.core.function import AppliedUndef
+from sympy import Expr, S, Symbol
 
-from verify.evidence.facts import Condition, Fact, Statement, as_set, declared
+from verify.evidence.conditions import is_above_zero, is_met, pieces, span_text
+from verify.evidence.facts import Fact, Statement, as_set
 from verify.evidence.formulas import show
-from verify.evidence.inequalities import prove
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.sums import Known, Total, linear
-
-Spans = Mapping[Expr, sympy.Set]
-
-# More are left over only by a wrong certificate, on which a search would be wasted.
-_MOST_VARIABLES = 4
+from verify.evidence.sums import Known, linear
 
 # The number of steps taken so far, in the facts that `induction` is given.
 STEP = Symbol("i", integer=True, nonnegative=True)
@@ -51,18 +45,18 @@ def deduce(
     """
     spans = {**goal.over, **{x: as_set(span) for x, span in (where or {}).items()}}
     lines = [f"{show(total)} = {show(S(value))}" for total, value in (known or {}).items()]
-    lines += [f"{show(x)} in {_text(spans[x])}" for x in where or {}]
+    lines += [f"{show(x)} in {span_text(spans[x])}" for x in where or {}]
     lines = [f"{line}  [by definition]" for line in lines]
     rest = _reduced(linear(goal.slack - sum(fact.statement.slack for fact in facts), known))
     conditions = dict.fromkeys(each for fact in facts for each in fact.conditions)
-    if unmet := [each for each in conditions if not _met(each, spans)]:
-        fault = f"nothing shows that {show(unmet[0][0])} is in {_text(unmet[0][1])}"
+    if unmet := [each for each in conditions if not is_met(each, spans)]:
+        fault = f"nothing shows that {show(unmet[0][0])} is in {span_text(unmet[0][1])}"
     elif goal.relation == "=":
         equal = rest == 0 and all(fact.statement.relation == "=" for fact in facts)
         fault = "" if equal else f"the facts do not give an equality, and leave {show(rest)}"
     else:
         strict = goal.strict and not any(fact.statement.strict for fact in facts)
-        fault = "" if _is_above_zero(rest, strict, spans) else f"the facts leave {show(rest)}"
+        fault = "" if is_above_zero(rest, strict, spans) else f"the facts leave {show(rest)}"
     return _concluded(goal, facts, what, fault, lines, f"their sum, with {show(rest)} to spare")
 
 
@@ -99,9 +93,10 @@ def by_cases(goal: Statement, *cases: Fact, what: str = "") -> Fact:
 
     Each formula with a range counts as a coordinate of its own, which can only enlarge the box.
     """
-    axes = list(dict.fromkeys(x for case in cases for x, _ in case.conditions))
+    ranged = {x for case in cases for x, _ in case.conditions}
+    axes = list(sympy.ordered(ranged))
     places = [
-        _places(x, goal.over, [span for case in cases for y, span in case.conditions if y == x])
+        pieces(x, goal.over, [span for case in cases for y, span in case.conditions if y == x])
         for x in axes
     ]
 
@@ -110,7 +105,7 @@ def by_cases(goal: Statement, *cases: Fact, what: str = "") -> Fact:
 
     def implies(case: Statement) -> bool:
         strict = goal.strict and not case.strict
-        return goal.relation != "=" and _is_above_zero(linear(goal.slack - case.slack), strict, {})
+        return goal.relation != "=" and is_above_zero(linear(goal.slack - case.slack), strict, {})
 
     points = [dict(zip(axes, point, strict=True)) for point in product(*places)]
     faults = [f"{c.statement} does not imply it" for c in cases if not implies(c.statement)]
@@ -135,7 +130,7 @@ def _concluded(
     goal: Statement, facts: Sequence[Fact], what: str, fault: str, lines: list[str], rule: str
 ) -> Fact:
     lines = [*lines, *(f"{fact.statement}  [{fact.reason}]" for fact in facts)]
-    reach = ", ".join(f"{show(x)} in {_text(span)}" for x, span in goal.over.items())
+    reach = ", ".join(f"{show(x)} in {span_text(span)}" for x, span in goal.over.items())
     summary = (what or str(goal)) + (f" for {reach}" if reach else "")
     own = Evidence(
         Verdict.UNDECIDED if fault else Verdict.PROVED,
@@ -151,49 +146,3 @@ def _concluded(
 
 def _reduced(formula: Expr) -> Expr:
     return S.Zero if sympy.expand(sympy.numer(sympy.together(formula))) == 0 else formula
-
-
-def _met(condition: Condition, spans: Spans) -> bool:
-    x, span = condition
-    if span == S.Reals or (x in spans and spans[x].is_subset(span)):
-        return True
-    if not isinstance(span, Interval):
-        return False
-    ends = (x - span.start, span.left_open, span.start), (span.end - x, span.right_open, span.end)
-    return all(end.is_infinite or _is_above_zero(gap, strict, spans) for gap, strict, end in ends)
-
-
-def _is_above_zero(formula: Expr, strict: bool, spans: Spans) -> bool:
-    """Whether the formula is at least 0, or above it, whatever its named quantities are."""
-
-    def evident(formula: Expr) -> bool:
-        return bool(formula.is_positive if strict else formula.is_nonnegative)
-
-    # SymPy would factor e^7.19 as a polynomial of degree 719.
-    if not evident(formula) and not formula.has(sympy.exp):
-        formula = Mul(*(x for x in Mul.make_args(sympy.factor(formula)) if not x.is_positive))
-    if evident(formula):
-        return True
-    names = {x: Dummy(real=True) for x in formula.atoms(AppliedUndef, Total)}
-    named, plain = {dummy: x for x, dummy in names.items()}, formula.xreplace(names)
-    over = {x: spans.get(named.get(x, x), declared(named.get(x, x))) for x in plain.free_symbols}
-    if len(over) > _MOST_VARIABLES or not all(isinstance(s, Interval) for s in over.values()):
-        return False
-    return prove(plain, ">" if strict else ">=", 0, over=over).verdict is Verdict.PROVED
-
-
-def _places(x: Expr, over: Spans, spans: Iterable[sympy.Set]) -> list[Expr]:
-    """A point in each piece that the spans' ends cut the range of x into."""
-    whole = over.get(x, declared(x))
-    ends = sorted({end for span in (whole, *spans) for end in span.boundary}) or [S.Zero]
-    between = [sympy.floor(a) + 1 if x.is_integer else (a + b) / 2 for a, b in pairwise(ends)]
-    points = {sympy.floor(ends[0]) - 1, *ends, *between, sympy.ceiling(ends[-1]) + 1}
-    return sorted(p for p in points if p in whole and (p.is_integer or not x.is_integer))
-
-
-def _text(span: sympy.Set) -> str:
-    if not isinstance(span, Interval):
-        return str(span)
-    return f"{'[('[bool(span.left_open)]}{show(span.start)}, {show(span.end)}" + (
-        ")" if span.right_open else "]"
-    )

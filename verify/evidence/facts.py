@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import sympy
-from sympy import Expr, Interval, S, Symbol, exp, oo, sqrt
+from sympy import Expr, Interval, S, Symbol, exp, log, oo, sqrt
 
 from verify.evidence.formulas import Phi, exact, show
 from verify.evidence.inequalities import prove, side_condition
@@ -21,6 +21,7 @@ Sign = Literal["<", "<=", "=", ">=", ">"]
 Condition = tuple[Expr, sympy.Set]
 
 POSITIVE, NONNEGATIVE = Interval.open(0, oo), Interval(0, oo)
+NONZERO = S.Reals - {0}
 _INCREASING = {exp: S.Reals, Phi: S.Reals, sqrt: NONNEGATIVE}
 _MIRRORED: dict[Sign, Sign] = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
 _WEAK: dict[Sign, Sign] = {"<": "<=", ">": ">="}
@@ -35,6 +36,22 @@ def declared(x: Expr) -> sympy.Set:
     low = POSITIVE if x.is_positive else NONNEGATIVE if x.is_nonnegative else S.Reals
     high = Interval.open(-oo, 0) if x.is_negative else Interval(-oo, 0)
     return high & low if x.is_nonpositive else low
+
+
+def defined(*formulas: Expr) -> tuple[Condition, ...]:
+    """What makes formulas real. Without this, dividing by x would say something of x = 0."""
+    found: list[Condition] = []
+    for part in sympy.ordered({part for f in formulas for part in f.atoms(sympy.Pow, log)}):
+        inside = part.args[0]
+        if part.is_number or inside.is_positive:
+            continue
+        if part.func is log:
+            found.append((inside, POSITIVE))
+        elif not part.exp.is_integer:
+            found.append((inside, NONNEGATIVE if part.exp.is_nonnegative else POSITIVE))
+        elif not part.exp.is_nonnegative:
+            found.append((inside, NONZERO))
+    return tuple(found)
 
 
 @dataclass(frozen=True)
@@ -88,7 +105,8 @@ class Statement:
 
     def by(self, reason: str, *evidence: Evidence) -> "Fact":
         """The statement with the evidence that was gathered for it."""
-        return Fact(replace(self, over={}), tuple(self.over.items()), reason, evidence)
+        conditions = (*self.over.items(), *defined(self.left, self.right))
+        return Fact(replace(self, over={}), conditions, reason, evidence)
 
 
 @dataclass(frozen=True)
@@ -113,7 +131,7 @@ class Fact:
             raise ValueError("a whole number can only be replaced by a whole number")
         conditions = [(x.xreplace(values), span) for x, span in self.conditions]
         conditions += [(value, declared(x)) for x, value in values.items()]
-        instance = replace(self, conditions=tuple(conditions))
+        instance = replace(self, conditions=(*conditions, *defined(*values.values())))
         return instance._mapped(lambda side: side.xreplace(values))
 
     def times(self, weight: Any) -> "Fact":
@@ -121,7 +139,7 @@ class Fact:
         weight = exact(weight)
         span = POSITIVE if self.statement.strict else NONNEGATIVE
         conditions = [] if self.statement.relation == "=" else [(weight, span)]
-        return self._mapped(lambda side: weight * side, *conditions)
+        return self._mapped(lambda side: weight * side, *conditions, *defined(weight))
 
     def summed(self, index: Symbol) -> "Fact":
         """Both sides summed over an index. The conditions must then hold at each of its values."""

@@ -11,7 +11,8 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.concentration.likelihood_ratio import weighed
 from verify.claims.concentration.masses import heavy_mass, light_mass, outside_h
-from verify.claims.concentration.separation import DISTANCE, apart, within_eps
+from verify.claims.concentration.separation import apart
+from verify.claims.concentration.uniformity import DISTANCE, within_eps
 from verify.claims.notation import (
     DELTA,
     EPS_MAX,

@@ -8,10 +8,7 @@ from sympy import Expr, Interval, Symbol, exp, log, oo, sqrt
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.concentration.counting import (
-    fewer,
-    lighter,
-)
+from verify.claims.concentration.counting import fewer, lighter
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.facts.lookups import ratio_constant
 from verify.claims.notation import (

@@ -40,10 +40,8 @@ from verify.evidence.balls import for_each
 from verify.evidence.deduction import deduce, settled
 from verify.evidence.facts import Statement
 from verify.evidence.formulas import exact, show
-from verify.evidence.inequalities import prove, side_condition
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
-from verify.evidence.symbolic import identity
 from verify.evidence.tails import binomial_cdf
 
 HEAVY = (
@@ -61,23 +59,6 @@ def outside_h(n: int, eps: Expr | int) -> arb:
 def inside_l(n: int, eps: Expr | int) -> arb:
     """μ(L)."""
     return binomial_cdf(n, heads(n, eps), last_inside_l(n))
-
-
-def _deviations(root: int) -> Expr:
-    """How many standard deviations n/2 − √(root n) lies below the mean of k."""
-    return (sqrt(root) + eps / sqrt(2)) / (sqrt(1 - DELTA**2) / 2)
-
-
-def _standardised(threshold: Expr, root: int) -> Iterator[Evidence]:
-    p = (1 + DELTA) / 2
-    yield identity(
-        threshold,
-        n * p - (sqrt(root) + eps / sqrt(2)) * sqrt(n),
-        what=f"the threshold is (√{root} + ε/√2) √n below the mean of k",
-    )
-    yield identity(
-        p * (1 - p), (1 - DELTA**2) / 4, what="one bit adds a variance of σ² = (1 − δ²)/4"
-    )
 
 
 def _sizes(low: int, high: int) -> list[int]:
@@ -123,60 +104,6 @@ def mass_of_h(ctx: Context, **changes: Any) -> Iterator[Evidence]:
     return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True, logy=True)))
 
 
-@claim(
-    "6.8/range",
-    "Lemma 6.7 applies to k",
-    r"$(1 + \delta)/2 \le 2/3$ for $n \ge 2.2 \cdot 10^8$ and $\delta < 1$, as Lemma 6.7 requires.",
-    uses=["6.7"],
-    line=832,
-    severity="range",
-    erratum="Lemma 6.8 puts no bound on ε, so δ may pass 1/3. "
-    "The lemma holds all the same, and is used only for ε ≤ e^-11.",
-)
-def range_step(ctx: Context) -> Evidence:
-    # Up to ε = 10,000, δ stays below 1 and μ exists.
-    return prove((1 + DELTA) / 2, "<=", "2/3", over={n: (2.2e8, oo), eps: Interval.Lopen(0, 10**4)})
-
-
-@claim(
-    "6.8/range/corrected",
-    "Lemma 6.7 applies to k when ε is bounded",
-    r"$(1 + \delta)/2 \le 2/3$ for $n \ge 2.2 \cdot 10^8$ and $\varepsilon \le 1$.",
-    line=832,
-    twin={"eps_max": 3500},
-)
-def range_step_bounded(ctx: Context, eps_max: int = 1) -> Evidence:
-    return prove((1 + DELTA) / 2, "<=", "2/3", over={n: (2.2e8, oo), eps: (0, eps_max)})
-
-
-@claim(
-    "6.8/deviations",
-    "k_H in standard deviations",
-    r"$k_H$ lies $\frac{\sqrt{3} + \varepsilon/\sqrt{2}}{\sqrt{1 - \delta^2}/2} \ge 2\sqrt{3}$ "
-    "standard deviations below the mean.",
-    line=831,
-    twin={"square": 12.01},
-)
-def high_deviations(ctx: Context, square: float = 12) -> Iterator[Evidence]:
-    yield from _standardised(K_H, 3)
-    sigma, least = sqrt(1 - delta**2) / 2, sqrt(exact(square))
-    yield (at_zero := Statement(sqrt(3) / sigma, ">=", least, BIASES)).check()
-    goal = Statement((sqrt(3) + eps / sqrt(2)) / sigma, ">=", least, BIASES)
-    yield from deduce(goal, at_zero.by("checked above")).evidence
-
-
-@claim(
-    "6.8/sum",
-    "The tail and its error",
-    r"$e^{-8.23} + 1/\sqrt{n} \le e^{-8}$ for $n \ge 2.2 \cdot 10^8$.",
-    uses=["C.1"],
-    line=837,
-    twin={"n_min": 2.1e8},
-)
-def high_sum(ctx: Context, n_min: float = 2.2e8) -> Evidence:
-    return prove(e(-8.23) + 1 / sqrt(n), "<=", e(-8), over={n: (n_min, oo)})
-
-
 def light_mass(exponent: float = -14.57) -> Statement:
     return Statement(MU_L, ">", e(exponent), {n: (N_MIN, oo), eps: TINY_EPS})
 
@@ -215,38 +142,3 @@ def mass_of_l(ctx: Context, **changes: Any) -> Iterator[Evidence]:
         strict=True,
     )
     return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True)))
-
-
-@claim(
-    "6.9/deviations",
-    "k_L in standard deviations",
-    r"$k_L$ lies $\frac{\sqrt{6} + \varepsilon/\sqrt{2}}{\sqrt{1 - \delta^2}/2} \le 4.9$ standard "
-    r"deviations below the mean, and $\delta < 1/\sqrt{n}$, for $n \ge 4.5 \cdot 10^{16}$ and "
-    r"$\varepsilon < 1/2000$.",
-    line=855,
-    twin={"most": 4.8996},
-)
-def low_deviations(ctx: Context, most: float = 4.9) -> Iterator[Evidence]:
-    over = {n: (N_MIN, oo), eps: TINY_EPS}
-    yield from _standardised(K_L, 6)
-    yield side_condition(prove(DELTA * sqrt(n), "<", 1, over={eps: TINY_EPS}, what="δ √n < 1"))
-    applies = "Lemma 6.7 applies: (1 + δ)/2 ≤ 2/3"
-    yield side_condition(prove((1 + DELTA) / 2, "<=", "2/3", over=over, what=applies))
-    what = f"(√6 + ε/√2)/σ ≤ {most}"
-    yield prove(_deviations(6), "<=", most, over=over, what=what)
-
-
-@claim(
-    "6.9/tail",
-    "The tail less its error",
-    r"$e^{-14.56} - 1/\sqrt{n} \ge e^{-14.56} - \frac{1}{2.12 \cdot 10^8} > e^{-14.57}$ "
-    r"for $n \ge 4.5 \cdot 10^{16}$.",
-    uses=["C.2"],
-    line=859,
-    twin={"root": 2.11e8},
-    note="This step alone is the reason for so large an n: see 6.9/extended.",
-)
-def low_tail(ctx: Context, root: float = 2.12e8) -> Iterator[Evidence]:
-    yield side_condition(prove(sqrt(n), ">=", root, over={n: (N_MIN, oo)}))
-    what = f"e^-14.56 − 1/{root:.3g} > e^-14.57"
-    yield prove(e(-14.56) - 1 / exact(root), ">", e(-14.57), what=what)

@@ -1,4 +1,4 @@
-"""Lemmas 6.8 to 6.12 without the Berry-Esseen step, down to where they stop being true.
+"""Lemmas 6.8 and 6.10 to 6.12 without the Berry-Esseen step, down to where they stop being true.
 
 docs/proofs.md tells the proofs in words. Each joins a bound for all large n to a check of every
 smaller n.
@@ -7,8 +7,6 @@ smaller n.
 from collections.abc import Iterator
 from dataclasses import replace
 
-from flint import arb
-from flint import ctx as arithmetic
 from sympy import Interval, Symbol, exp, log, oo, sqrt
 
 from verify.checking.claim import claim
@@ -28,22 +26,18 @@ from verify.claims.concentration.likelihood_ratio import (
     outweighs,
     ratio_from_threshold,
 )
-from verify.claims.concentration.masses import TINY_EPS, heavy_mass, inside_l, outside_h
+from verify.claims.concentration.masses import heavy_mass, outside_h
 from verify.claims.facts import kl_bounds
 from verify.claims.notation import (
     BIASES,
-    DELTA,
     K_H,
     K_L,
     MU_H,
-    MU_L,
     NO_L,
     YES_H,
     R,
     delta,
     e,
-    eps,
-    last_inside_l,
     log_mass,
     n,
     premise,
@@ -52,17 +46,14 @@ from verify.claims.notation import (
 from verify.evidence.balls import ball, for_each
 from verify.evidence.deduction import by_cases, deduce, settled
 from verify.evidence.facts import Fact, Statement
-from verify.evidence.formulas import Phi, exact, kl, log1p_ratio, show
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.formulas import Phi, kl, log1p_ratio
+from verify.evidence.inequalities import prove
 from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
-from verify.evidence.tails import ZUBKOV_SEROV, binomial_cdf
-
-a, q = Symbol("a", positive=True), Symbol("q", positive=True)
+from verify.evidence.tails import ZUBKOV_SEROV
 
 # Where each bound for all n takes over from the check of every n.
-_FAIR_FROM, _LOW_FROM, _RATIO_FROM = 1100, 300_000, 103_000
+_FAIR_FROM, _RATIO_FROM = 1100, 103_000
 
 
 def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fact]:
@@ -72,8 +63,10 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fac
     depth = Symbol("depth", positive=True)
     first, large = HALF - depth / sqrt(n), {n: (_FAIR_FROM, oo)}
     coins = premise(ctx, "B.5/nats", kl_bounds.pinsker_on_coins())
+    square = Symbol("2n KL", nonnegative=True)
     exponent_floor = deduce(
-        Statement(2 * n * kl(first, HALF, "nats"), ">=", 4 * depth**2, large),
+        Statement(square, ">=", 4 * depth**2, large),
+        Statement(square, "=", 2 * n * kl(first, HALF, "nats")).given("a name"),
         coins.at({kl_bounds.p: first, kl_bounds.q: HALF}).times(2 * n),
         where={depth: (1, 2)},
     )
@@ -118,109 +111,6 @@ def mass_of_h(ctx: Context, n_min: int = 97) -> Iterator[Evidence]:
     yield each_n
     facts = chance_of_h(ctx, MU_H, heavy), fairer(UNDER, K_H, HALF, heavy), fair
     yield from deduce(goal, *facts).evidence
-
-
-def least_low_tail(first: int, last: int, p: arb) -> tuple[arb, int]:
-    """A floor under Pr[Bin(n, p) ≤ k_L] for first ≤ n ≤ last, and the n that sets it.
-
-    Adding one trial, or admitting one more success, changes the tail by a single term.
-    """
-    k, q = last_inside_l(first), 1 - p
-    tail = binomial_cdf(first, p, k)
-    term = arb.bin_uiui(first, k) * p**k * q ** (first - k)
-    least, where = tail, first
-    for size in range(first + 1, last + 1):
-        tail -= p * term
-        term *= q * size / (size - k)
-        if last_inside_l(size) > k:
-            k += 1
-            term *= p * (size - k + 1) / (q * k)
-            tail += term
-        elif not tail > least:  # A step that admits a success cannot lower the tail.
-            least, where = least.min(tail), size
-    return least, where
-
-
-def _near_the_middle() -> Fact:
-    """2 KL(a, q) ≤ (q − a)²/(a(1 − a)) in nats, for a q between a and 1 − a."""
-    slack = (q - a) ** 2 / (a * (1 - a)) - 2 * kl(a, q, "nats")
-    slope = 2 * (q - a) ** 2 * (1 - a - q) / (a * (1 - a) * q * (1 - q))
-    between = {a: Interval.open(0, 1), q: Interval.open(0, 1), q - a: (0, oo), 1 - a - q: (0, oo)}
-    ranges = {x: between[x] for x in (a, q)}
-    evidence = (
-        identity(slack.subs(q, a), 0, over=ranges, what="the two sides are equal at q = a"),
-        identity(slack.diff(q), slope, over=ranges, what=f"their gap has the slope {show(slope)}"),
-    )
-    room = Statement(1 - a - q, ">=", 0).given("the range").times(slope / (1 - a - q))
-    rising = deduce(Statement(slope, ">=", 0, between), room).evidence
-    goal = Statement(2 * kl(a, q, "nats"), "<=", (q - a) ** 2 / (a * (1 - a)), between)
-    return goal.by("its slope", *evidence, *rising).leaning_on("the mean value theorem")
-
-
-@claim(
-    "6.9/extended",
-    "μ gives L some mass from n = 65,628",
-    r"$\mu(L_\mu) > e^{-14.57}$ for $n \ge 65628$ and $0 < \varepsilon < 1/2000$.",
-    line=842,
-    twin={"n_min": 65_627},
-    note="It fails at n = 65,627 for ε near 1/2000.",
-)
-def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
-    bound, heavy = e(-14.57), (1 + DELTA) / 2
-    tail, large = AT_MOST(heavy, K_L), {n: (_LOW_FROM, oo), eps: TINY_EPS}
-    # The last whole k in L lies so many √n below the mean of a fair coin.
-    depth = Symbol("depth", positive=True)
-    depths = {depth: (sqrt(6), sqrt(6) + 1 / sqrt(_LOW_FROM))}
-    last, spread = HALF - depth / sqrt(n), HALF**2 - depth**2 / n
-    square = (eps / sqrt(2) + depth) ** 2 / spread
-    exponent = Symbol("2n KL", nonnegative=True)
-    exponent_ceiling = deduce(
-        Statement(exponent, "<=", square, large),
-        Statement(2 * n * kl(last, heavy, "nats"), "=", exponent).given("a name"),
-        _near_the_middle().at({a: last, q: heavy}).times(n),
-        where=depths,
-    )
-    normal = (-exponent_ceiling.through(sqrt)).through(Phi)
-    floor = Statement(normal.statement.right, ">", bound, {**large, **depths})
-    beyond = deduce(
-        Statement(tail, ">", bound, large),
-        Statement(tail, ">=", normal.statement.left).cited(ZUBKOV_SEROV),
-        normal,
-        floor.checked(what="Φ(−(p − a) √(n/(a(1 − a)))) > e^-14.57"),
-        where=depths,
-    )
-
-    heaviest, small = (
-        heavy.subs({n: n_min, eps: TINY_EPS.end}),
-        {n: (n_min, _LOW_FROM), eps: TINY_EPS},
-    )
-    with arithmetic.workprec(96):
-        least, where = least_low_tail(n_min, _LOW_FROM, evaluate(heaviest))
-    each_n = for_each(
-        f"a recurrence gives the tail at each n from {n_min:,} to {_LOW_FROM:,}, for the largest "
-        "chance of success, and the lowest exceeds e^-14.57",
-        lambda n: least - evaluate(bound),
-        [{"n": where}],
-        strict=True,
-        exhaustive=True,
-    )
-    walked = Statement(AT_MOST(heaviest, K_L), ">", bound, small).by("each n", sufficient(each_n))
-    before = deduce(
-        Statement(tail, ">", bound, small), fairer(AT_MOST, K_L, heavy, heaviest), walked
-    )
-    whole = {n: (n_min, oo), eps: TINY_EPS}
-    proof = deduce(
-        Statement(MU_L, ">", bound, whole),
-        chance_of_l(ctx, MU_L, (1 + delta) / 2).at({delta: DELTA}),
-        by_cases(Statement(tail, ">", bound, whole), before, beyond),
-    )
-    truth = for_each(
-        "μ(L) itself, summed at the first few n, exceeds the bound",
-        lambda n, eps: inside_l(n, eps) - evaluate(bound),
-        [{"n": size, "eps": exact(0.000499999)} for size in range(n_min, n_min + 10)],
-        strict=True,
-    )
-    return settled(proof, truth)
 
 
 @claim(

@@ -58,7 +58,7 @@ def best_success(size: int, calls: int) -> Fraction:
 
 def _below_two_thirds() -> Fact:
     """No number of calls is enough: with 4 calls² strings in each half, the test fails."""
-    calls, k = symbols("calls k", positive=True)
+    calls, k = symbols("calls k", positive=True, integer=True)
     size, (chance,) = 4 * calls**2, varying("Pr", k, zero=True)
     missed = (1 - k / size) ** calls
     floor = Statement(missed, ">=", 1 - calls * k / size).cited("Bernoulli's inequality")

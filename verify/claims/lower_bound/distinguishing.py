@@ -10,7 +10,8 @@ from verify.checking.runner import Context
 from verify.claims.concentration.gap import moved_by
 from verify.claims.concentration.likelihood_ratio import weighed
 from verify.claims.concentration.masses import heavy_mass, light_mass
-from verify.claims.concentration.separation import P_H, P_L, apart, within_eps
+from verify.claims.concentration.separation import P_H, P_L, apart
+from verify.claims.concentration.uniformity import within_eps
 from verify.claims.notation import (
     DELTA,
     EPS_MAX,

@@ -7,14 +7,7 @@ from sympy import Expr, Function, Interval, Rational, oo, sqrt, summation, symbo
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.notation import (
-    DELTA,
-    delta,
-    eps,
-    heads,
-    n,
-    premise,
-)
+from verify.claims.notation import DELTA, delta, eps, heads, n, premise
 from verify.evidence.balls import ball, for_each
 from verify.evidence.deduction import STEP, deduce, induction, settled
 from verify.evidence.facts import Statement
