@@ -124,7 +124,8 @@ def expectation_splits(ctx: Context, extra: int = 0) -> Evidence:
                 nodes += coin_terms(Fraction(t, m), p, world.mass(w) * fraction(high - low))
         return -distance(expected_kl_terms(world), nodes)
 
-    return in_every_case("both sides agree", slack, [{"world": world} for world in WORLDS])
+    found = in_every_case("both sides agree", slack, [{"world": world} for world in WORLDS])
+    return found.arguing(*ASSUMPTIONS)
 
 
 @claim(
