@@ -89,11 +89,10 @@ class PythonOracle:
             batch = self._draw(prefix, min(self.batch_size, m - done))
             self.samples += len(batch)
             self.bits += batch.size
-            if self._repeats.proven_by(prefix, batch):
+            if repeated := self._repeats.shown_by(prefix, batch):
                 raise RepeatError(
-                    "the sampler's batches repeat: it returns the same samples in the same order, "
-                    f"which independent samples do with a chance below {FALSE_ALARM:g}. Does it "
-                    "start from one seed on every call? Seed it once, or anew each time"
+                    f"the sampler's batches repeat: {repeated}. Independent samples do that with a "
+                    f"chance below {FALSE_ALARM:g}. Does it keep starting from one seed?"
                 )
             yield batch
 

@@ -51,7 +51,7 @@ class Formula(_Fields):
         return self
 
     def _replace(self, **changes: Any) -> Self:
-        fields = self._asdict() | {"weights": self.weights, "names": self.names}
+        fields: dict[str, Any] = self._asdict() | {"weights": self.weights, "names": self.names}
         return type(self)(**fields | changes)
 
     def __eq__(self, other: object) -> bool:

@@ -25,6 +25,8 @@ MAX_OUTPUT = 2**28
 
 _PLACE = re.compile(r"\{(cnf|count|seed|output)\}")
 _SOLUTION = re.compile(r"\s*v?\s*((?:[+-]?[0-9]{1,18}(?:[\s,]+|(?=:)|$))+)(?::\s*([0-9]{1,6}))?\s*")
+# "17, 1 -2 3" is the 17th solution.
+_NUMBERED = re.compile(r"^[0-9]+,(?= *-?[0-9]+ +-?[1-9][^,\n]*$)", re.MULTILINE)
 # SAT solvers end with 10 for "satisfiable".
 _SUCCESS = 0, 10
 
@@ -60,7 +62,8 @@ def command(
     stream = engines.seeds(seed)
 
     def sample(prefix: tuple[int, ...], count: int) -> np.ndarray:
-        dimacs, rows = _with_units(text, formula, formula.literals(prefix)), []
+        dimacs = _with_units(text, formula, formula.literals(prefix))
+        rows: list[list[bool]] = []
         while len(rows) < count:
             output = _run(words, dimacs, count - len(rows), engines.next_seed(stream), timeout)
             found = [project(formula, literals) for literals in _solutions(output)]
@@ -135,7 +138,7 @@ def _wait(process: "subprocess.Popen[bytes]", timeout: float, files: list[Path])
 
 def _solutions(output: str) -> Iterator[list[int]]:
     """Each ends at a 0, or at the end of its line if the output has no 0. `0:3` is three copies."""
-    matches = filter(None, map(_SOLUTION.fullmatch, output.splitlines()))
+    matches = filter(None, map(_SOLUTION.fullmatch, _NUMBERED.sub("", output).splitlines()))
     rows = [(list(map(int, m[1].replace(",", " ").split())), int(m[2] or 1)) for m in matches]
     if not any(0 in numbers for numbers, _ in rows):
         rows = [([*numbers, 0], copies) for numbers, copies in rows]

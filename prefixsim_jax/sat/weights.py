@@ -43,7 +43,7 @@ class Weights:
         return True
 
     def finish(self, variables: int) -> dict[int, float]:
-        weights = {}
+        weights: dict[int, float] = {}
         for literal, (weight, line) in self._given.items():
             if abs(literal) > variables:
                 raise Fault(f"variable {abs(literal)} is past the {variables} declared", line)

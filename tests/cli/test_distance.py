@@ -56,6 +56,9 @@ def budgeted(prefix, count):
         raise OSError("out of credit")
     return honest(prefix, count)
 
+def unconditioned(count):
+    return honest((), count)
+
 def interrupted(prefix, count):
     raise KeyboardInterrupt
 
@@ -236,6 +239,11 @@ def test_non_solutions_are_reported(run, arguments):
 def test_a_function_is_handed_the_formula(run, mode, name):
     result, found = run(f"or.cnf --sampler mine:{name} {mode}")
     assert (result.exit_code, found["low"], found["non_solutions"]) == (0, 0, 0)
+
+
+def test_a_function_of_the_count_alone_serves_for_plain_output(run):
+    assert run("or.cnf --sampler mine:unconditioned --plain")[1]["low"] == 0
+    assert "so use --plain" in run("or.cnf --sampler mine:unconditioned")[0].output
 
 
 def test_a_weighted_target(run, tmp_path):

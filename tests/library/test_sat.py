@@ -138,6 +138,11 @@ def test_weights_in_either_form(read, all_strings, weights):
     np.testing.assert_allclose(masses, [0, 4 / 6, 1 / 6, 1 / 6])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_names_keep_their_accents(read, encoding):
+    assert read("c 1 Café\np cnf 1 0\n".encode(encoding)).names == {1: "Café"}
+
+
 def test_a_formula_stays_a_triple_and_keeps_its_weights(read):
     formula = read("c 1 Hard disk\nc 2$ NET nonbool 3\nc 3 variables\np cnf 3 0\nw 1 0.25\n")
     assert tuple(formula) == (3, [], (1, 2, 3))

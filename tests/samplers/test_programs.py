@@ -54,6 +54,7 @@ def running(pid):
         "1 -2 3 0\n-1 2 3 0\n-1 2 -3 0\n",
         "c 3 samples\ns SATISFIABLE\nv 1 -2\nv 3 0\nv -1 2 0\nv 2 -1 0\nc done\n",
         "1 -2\r\n-1 2\r\n-1, 2",
+        "1, 1 -2\n2, -1 2\n3, -1 2\n",
         "v1 -2 0:1\nv-1 2 0:2\n",
     ],
     ids=lambda _: "",

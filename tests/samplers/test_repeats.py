@@ -32,6 +32,21 @@ def test_a_sampler_that_starts_from_one_seed_is_refused(use):
         use(ps.PythonOracle(reseeded, N))
 
 
+@pytest.mark.parametrize(
+    "sample",
+    [
+        lambda rng, count: rng.permutation(reseeded((), count)),
+        lambda rng, count: np.tile(rng.integers(2, size=N), (count, 1)),
+    ],
+    ids=["shuffled", "copies"],
+)
+def test_a_shuffled_batch_and_copies_of_one_sample_are_noticed(sample):
+    rng = np.random.default_rng(0)
+    oracle = ps.PythonOracle(lambda prefix, count: sample(rng, count), N)
+    with pytest.raises(RepeatError):
+        estimate_plain_tv(jax.random.key(0), oracle, FAIR)
+
+
 def test_repeated_counts_are_noticed_in_sorted_batches():
     oracle = ps.PythonOracle(lambda prefix, count: np.arange(count) < 40, N)
     with pytest.raises(RepeatError):

@@ -66,7 +66,7 @@ class Comparison:
 def comparison(
     file: Path | None, n: int | None, sampler: str | None, against: str | None, seed: int
 ) -> Comparison:
-    """The sampler is CMSGen unless one is named. So is the reference the formula's target."""
+    """The sampler is CMSGen unless one is named. The reference is the target, likewise."""
     formula = formula_of(file, n, sampler is not None)
     first = named(sampler or "cmsgen", formula)
     variables = list(formula.sampled) if file else []
@@ -76,7 +76,8 @@ def comparison(
         return Comparison(*pair, first.measured(False), second.measured(False), None, variables)
     target = sat.target(formula, None if file else 2**formula.variables)
     words = first.measured(False), target_in_words(file, formula)
-    return Comparison(first.start(seed), target, *words, file and target.solutions, variables)
+    models = target.solutions if file else None
+    return Comparison(first.start(seed), target, *words, models, variables)
 
 
 def formula_of(file: Path | None, n: int | None, own_sampler: bool) -> sat.Formula:
@@ -118,37 +119,49 @@ def program(template: str, formula: sat.Formula, file: Path | None, timeout: flo
 
 
 def _python(function: Callable[..., Any], formula: sat.Formula, seed: int) -> ps.PythonOracle:
-    """Its required parameters say what a function is handed. docs/samplers.md lists the forms."""
+    if not (roles := _roles(function)):
+        return ps.PythonOracle(function, len(formula.sampled))
+
+    def call(**values: Any) -> Any:
+        return function(**{name: values[role] for role, name in roles.items()})
+
+    if "formula" in roles and "prefix" not in roles:
+        return sat.from_function(formula, lambda f, k, s: call(formula=f, count=k, seed=s), seed)
+    seeds = engines.seeds(seed)
+
+    def sample(prefix: tuple[int, ...], count: int) -> Any:
+        if prefix and "prefix" not in roles:
+            raise ValueError("it takes neither a prefix nor the formula, so use --plain")
+        rows = call(formula=formula, prefix=prefix, count=count, seed=engines.next_seed(seeds))
+        return as_bits(formula, rows)
+
+    return ps.PythonOracle(sample, len(formula.sampled))
+
+
+def _roles(function: Callable[..., Any]) -> dict[str, str] | None:
+    """The parameter for each thing that a function is handed; None for `f(prefix, count)`."""
     try:
         parameters = inspect.signature(function).parameters
     except (ValueError, TypeError):
-        return ps.PythonOracle(function, len(formula.sampled))
+        return None
     variadic = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
     required = [n for n, p in parameters.items() if p.default is p.empty and p.kind not in variadic]
-    others = [name for name in required if name not in ("formula", "seed")]
-    # Without the name `formula`, a first parameter that cannot be the prefix is the formula.
-    first = len(others) == 3 or (len(others) == 2 and "seed" in required and "prefix" not in others)
-    handed = "formula" if "formula" in required else others.pop(0) if first else None
-    if not handed and "seed" not in required:
-        return ps.PythonOracle(function, len(formula.sampled))
-    if len(others) not in (1, 2) or not (handed or len(others) == 2):
+    handed = next((name for name in required if name in ("formula", "cnf")), None)
+    roles = {"formula": handed} if handed else {}
+    others = [name for name in required if name not in ("seed", *roles.values())]
+    if not roles and "seed" not in required and len(others) <= 2:
+        positional = [p for p in parameters.values() if p.kind <= p.VAR_POSITIONAL]
+        if len(others) != 1 or len(positional) > 1:
+            return None
+    if not roles and len(others) == 3:
+        roles["formula"] = others.pop(0)
+    if len(others) not in (1, 2):
         raise ValueError(
-            f"a sampler takes (prefix, count), (formula, count) or (formula, prefix, count), "
-            f"and perhaps a seed; got ({', '.join(required)})"
+            "a sampler takes a count, perhaps after a formula and a prefix, and perhaps a seed; "
+            f"got ({', '.join(required)})"
         )
-    seeds = engines.seeds(seed)
-
-    def call(given: sat.Formula, seed: int, *values: Any) -> Any:
-        keywords = dict(zip(others, values, strict=True))
-        keywords |= ({handed: given} if handed else {}) | {"seed": seed}
-        return function(**{name: keywords[name] for name in keywords if name in parameters})
-
-    if len(others) == 1:
-        return sat.from_function(formula, lambda given, count, seed: call(given, seed, count), seed)
-    return ps.PythonOracle(
-        lambda *asked: as_bits(formula, call(formula, engines.next_seed(seeds), *asked)),
-        len(formula.sampled),
-    )
+    roles |= dict(zip(("count", "prefix"), reversed(others), strict=False))
+    return roles | ({"seed": "seed"} if "seed" in parameters else {})
 
 
 def load_function(name: str) -> Any:

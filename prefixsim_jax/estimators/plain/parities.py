@@ -29,7 +29,7 @@ def _largest_moments(x: np.ndarray, y: np.ndarray, size: int) -> list[tuple[int,
     """The sets whose central moments differ most. Centring keeps mere bias from standing out."""
     rows = min(len(x), len(y), max(_FEWEST_ROWS, 2**22 // math.comb(x.shape[1], size - 2)))
     centred = np.hstack([(z[:rows] - z[:rows].mean(0)).T for z in (x, y)]).astype(np.float32)
-    signed = centred * np.repeat(np.float32([1, -1]), rows)
+    signed = centred * np.repeat(np.array([1, -1], np.float32), rows)
     if size == 2:
         gaps = np.abs(np.triu(signed @ centred.T, 1))
         return [(int(a), int(gaps[a].argmax())) for a in np.argsort(-gaps.max(1))[:_KEPT]]

@@ -1,5 +1,7 @@
 """What the plain estimator returns."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from prefixsim_jax.estimators.plain.witness import Witness
@@ -20,7 +22,7 @@ class PlainEstimate(Estimate):
         outsider: the first of those, or None.
     """
 
-    static = ("method", "witness", "simplest", "support_too_large", "outside", "outsider")
+    static: ClassVar[Any] = "method", "witness", "simplest", "support_too_large", "outsider"
 
     witness: Witness | None = None
     simplest: Witness | None = None

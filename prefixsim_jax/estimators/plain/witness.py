@@ -4,6 +4,7 @@ For any event A, the sampler's chance of A less the target's is at most the dist
 mean of a fresh sample's score, 1[x in A] − target(A), whatever earlier samples chose A.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,7 +58,9 @@ class _Score:
 
     @property
     def gap(self) -> float:
-        return (self.hits - self.expected) / max(self.samples, 1)
+        """The measured gap, less what luck could have added."""
+        samples = max(self.samples, 1)
+        return (self.hits - self.expected) / samples - 0.75 / math.sqrt(samples)
 
 
 class Search:

@@ -48,7 +48,8 @@ def ranks(scopes: Iterable[set[int]], work: int) -> tuple[dict[int, int], int]:
         for v in scope:
             near.setdefault(v, {v}).update(scope if work > 0 else ())
     heap = sorted((len(others), v) for v, others in near.items())
-    rank, width = {}, 0
+    rank: dict[int, int] = {}
+    width = 0
     while heap:
         degree, v = heapq.heappop(heap)
         if v in rank or degree != len(near[v]):

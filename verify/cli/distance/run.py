@@ -155,8 +155,8 @@ def _measure(
     document["samples"], document["bits"] = spent.tolist()
     document["reached_eps"] = document["high"] - document["low"] <= 2 * request.eps + 1e-6
     if request.thresholds:
-        done = isinstance(latest, Decision) and not stop
-        document["decision"] = latest.decision if done else "undecided"
+        final = None if stop else latest
+        document["decision"] = final.decision if isinstance(final, Decision) else "undecided"
     if request.plain:
         document |= _findings(latest)
     return stop
