@@ -91,6 +91,8 @@ def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
     shapes, starts = {}, {}
     for name, value in zip(names, graph.outputs, strict=True):
         shapes[name] = value.type.shape
+        if 0 in shapes[name]:
+            raise ValueError(f"site {name!r} has no entries: its shape is {shapes[name]}")
         for i, node in enumerate(soundness.draws_of(graph, name, value)):
             starts[node] = name, i * math.prod(node.type.shape)
     visible = {node: starts[node][0] for node in graph.draws if node in starts}
@@ -155,10 +157,10 @@ def _range(
 
 
 def _refuse_large(name: str, shape: tuple[int, ...], low: int, high: int) -> None:
-    if not 0 < math.prod(shape) * (high - low + 1) <= MAX_TABLE:
+    if math.prod(shape) * (high - low + 1) > MAX_TABLE:
         raise ValueError(
             f"site {name!r} has {math.prod(shape)} entries of {high - low + 1} values each; "
-            f"their product must lie between 1 and {MAX_TABLE}"
+            f"the limit is {MAX_TABLE} in all"
         )
 
 

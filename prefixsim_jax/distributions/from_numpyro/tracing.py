@@ -41,7 +41,8 @@ def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
             handlers.seed(model, key)()
         return list(sites.values.values())
 
-    program = jax.make_jaxpr(values)(jax.eval_shape(jax.random.key, 0))
+    with jax.disable_jit(False):
+        program = jax.make_jaxpr(values)(jax.eval_shape(jax.random.key, 0))
     if not sites.values:
         raise ValueError("the model has no sample sites, or handlers.block hides them all")
     return program, list(sites.values)
