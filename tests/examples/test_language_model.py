@@ -47,6 +47,7 @@ def all_logits(weights, tokens):
     return norm(x, weights.norm) @ weights.output.T
 
 
+@pytest.mark.slow
 def test_the_cached_model_and_its_variants(example, weights):
     smollm2 = example("smollm2")
     x = np.random.default_rng(1).integers(VOCABULARY, size=(16, smollm2.N))

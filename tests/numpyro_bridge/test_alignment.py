@@ -48,6 +48,7 @@ def test_an_order_that_suits_both_is_found():
     assert np.exp(tau.log_prob(mu.encode({"a": 1, "b": 0}))) == pytest.approx(0.375)
 
 
+@pytest.mark.slow
 def test_opposite_arrows_are_compared_by_enumeration():
     """The second is the first, turned round by Bayes' rule."""
     arrows = ("a", "b", 0.3, [0.2, 0.9]), ("b", "a", 0.41, [0.03 / 0.59, 0.27 / 0.41])

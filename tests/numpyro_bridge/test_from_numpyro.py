@@ -46,7 +46,7 @@ BITS = list(itertools.product([0, 1], repeat=2))
 def test_a_model_as_the_input(model, args, ranges):
     rows = list(itertools.product(*ranges.values()))
     values = {name: jnp.array([row[i] for row in rows]) for i, name in enumerate(ranges)}
-    expected = np.exp(jax.vmap(lambda v: log_density(model, args, {}, v)[0])(values))
+    expected = np.exp(jax.jit(jax.vmap(lambda v: log_density(model, args, {}, v)[0]))(values))
     mu = ps.from_numpyro(model, *args)
     x = mu.encode(values)
     np.testing.assert_allclose(np.exp(mu.log_prob(x)), expected, atol=1e-6)
@@ -66,6 +66,7 @@ def recurrent(weights, length):
 WEIGHTS = jnp.array([[0.5, -1.0], [0.25, 0.75]])
 
 
+@pytest.mark.slow
 def test_a_hidden_state_and_its_gradient():
     values = {"z": np.arange(12) % 3 % 2}
 

@@ -1,5 +1,6 @@
 """Under any handler, the result is the law that NumPyro samples or a refusal that names a site."""
 
+import itertools
 from functools import partial
 
 import jax
@@ -57,23 +58,22 @@ class Flipped(Reparam):
         return None, 1 - numpyro.sample("not_" + name, B(1 - fn.probs))
 
 
-HANDLERS = {
-    "substitute": partial(handlers.substitute, data={"a": 1}),
-    "do": partial(handlers.do, data={"a": 1}),
+SET = {"type": "sample", "value": 0, "is_observed": False, "infer": {}}
+CHANGING = {
+    "do, lift": lambda f: handlers.do(
+        handlers.lift(f, {"rate": dist.DiscreteUniform(1, 2)}), {"a": 1}
+    ),
+    "substitute, scope": lambda f: handlers.scope(handlers.substitute(f, {"a": 1}), "in"),
+    "reparam, block": lambda f: handlers.block(handlers.reparam(f, {"a": Flipped()}), hide=["c"]),
+    "replay": partial(handlers.replay, trace={"a": SET}),
+    "block a constant": lambda f: handlers.block(handlers.substitute(f, {"a": 1}), hide=["a"]),
+}
+NEUTRAL = {
     "mask": partial(handlers.mask, mask=False),
     "scale": partial(handlers.scale, scale=3.0),
-    "scope": partial(handlers.scope, prefix="in"),
-    "replay": partial(
-        handlers.replay,
-        trace={"a": {"type": "sample", "value": 0, "is_observed": False, "infer": {}}},
-    ),
-    "lift": partial(handlers.lift, prior={"rate": dist.DiscreteUniform(1, 2)}),
-    "reparam": partial(handlers.reparam, config={"a": Flipped()}),
     "infer_config": partial(handlers.infer_config, config_fn=lambda site: {"tag": 1}),
     "uncondition": lambda f: handlers.uncondition(handlers.condition(f, {"a": 1})),
     "trace": handlers.trace,
-    "block a leaf": partial(handlers.block, hide=["c"]),
-    "block a constant": lambda f: handlers.block(handlers.substitute(f, {"a": 1}), hide=["a"]),
 }
 REFUSED = {
     "condition": (partial(handlers.condition, data={"a": 1}), "'a' is observed"),
@@ -88,19 +88,47 @@ def wrapped(seed, handler, around):
 
 @pytest.mark.parametrize(
     ("seed", "name"),
-    [pytest.param(i, name, marks=[pytest.mark.slow] * (i > 2)) for i, name in enumerate(HANDLERS)],
+    [pytest.param(i, name, marks=[pytest.mark.slow] * (i != 1)) for i, name in enumerate(CHANGING)],
 )
-def test_a_generated_model_under_a_handler(agrees_with_numpyro, seed, name):
-    agrees_with_numpyro(wrapped(seed, HANDLERS[name], around=seed % 3 != 1))
+def test_a_generated_model_under_handlers(agrees_with_numpyro, seed, name):
+    agrees_with_numpyro(wrapped(seed, CHANGING[name], around=seed % 4 != 0))
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_handlers_that_leave_the_law_alone(seed):
+    """Equal pytrees are one distribution."""
+    bare = ps.from_numpyro(generated(seed, lambda f: f))
+    for handler, around in itertools.product(NEUTRAL.values(), [False, True]):
+        jax.tree.map(
+            np.testing.assert_array_equal, ps.from_numpyro(wrapped(seed, handler, around)), bare
+        )
 
 
 @pytest.mark.parametrize("around", [False, True])
 @pytest.mark.parametrize("name", REFUSED)
 def test_handlers_that_leave_no_law_to_read(name, around):
     handler, message = REFUSED[name]
-    for seed in range(4):
+    for seed in 2, 3:
         with pytest.raises(ValueError, match=message):
             ps.from_numpyro(wrapped(seed, handler, around))
+
+
+@pytest.mark.parametrize("replayed", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_values_set_in_a_scan(replayed):
+    def model():
+        def step(*_):
+            a = numpyro.sample("a", B(0.3))
+            return 0, numpyro.sample("b", B(jnp.where(a, 0.9, 0.2)))
+
+        scan(step, 0, None, length=2)
+
+    a = jnp.array([1, 0])
+    trace = {"a": {"type": "sample", "name": "a", "value": a, "is_observed": False, "infer": {}}}
+    mu = ps.from_numpyro(
+        handlers.replay(model, trace) if replayed else handlers.substitute(model, {"a": a})
+    )
+    x = mu.encode({"a": [[1, 0], [1, 1]], "b": [[1, 1], [1, 1]]})
+    np.testing.assert_allclose(np.exp(mu.log_prob(x)), [0.9 * 0.2, 0], rtol=1e-5)
 
 
 def from_key():

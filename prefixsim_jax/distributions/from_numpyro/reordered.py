@@ -4,7 +4,8 @@ import jax.numpy as jnp
 
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.from_numpyro.coding import Coding
-from prefixsim_jax.distributions.tree import MAX_ENUMERATION, MarginalTree, masses
+from prefixsim_jax.distributions.table import MAX_ENUMERATION, masses
+from prefixsim_jax.distributions.tree import MarginalTree
 
 
 def reordered(mu: Distribution, own: Coding, wanted: Coding, site: str) -> MarginalTree:

@@ -17,6 +17,9 @@ from numpyro.primitives import Messenger
 
 from prefixsim_jax.distributions.from_numpyro import families, laws
 
+# Marks the sites that got a hole. A scan reports its sites again, to the handlers outside it.
+_DRAWN = "prefixsim_drawn"
+
 # Its operands are the site's key, its bounds and its parameters. It is never compiled.
 hole = Primitive("site")
 hole.def_abstract_eval(lambda *_, shape, **__: jax.core.ShapedArray(shape, jnp.result_type(int)))
@@ -58,25 +61,29 @@ class _Sites(Messenger):
             _refuse_observed(msg)
             if msg["name"] in self.values:
                 raise ValueError(f"site {msg['name']!r} is sampled twice")
-            self.values[msg["name"]] = msg["value"]
+            self.values[msg["name"]] = msg["value"] if _DRAWN in msg["infer"] else _set_value(msg)
 
 
 def _make_hole(site: dict[str, Any]) -> Array | None:
-    if site["type"] != "sample":
+    if site["type"] != "sample" or site["value"] is not None:
         return None
-    _refuse_observed(site)
-    name, key = site["name"], site["kwargs"]["rng_key"]
-    family, low, high, params = laws.read(site["fn"], name)
-    if site["value"] is None:
-        shape = tuple(site["kwargs"]["sample_shape"]) + tuple(site["fn"].shape())
-        dtype = params[0].dtype if family is families.listed else int
-    else:
-        family, params, key = families.fixed, (jnp.asarray(site["value"]),), None
-        shape, dtype = params[0].shape, params[0].dtype
-    operands = 0 if key is None else key, low, high, *params
-    return hole.bind(*map(jnp.asarray, operands), name=name, family=family, shape=shape).astype(
-        dtype
-    )
+    law = laws.read(site["fn"], site["name"])
+    shape = tuple(site["kwargs"]["sample_shape"]) + tuple(site["fn"].shape())
+    site["infer"] = site["infer"] | {_DRAWN: True}
+    value = _bind(site["name"], site["kwargs"]["rng_key"], law, shape)
+    return value.astype(law.params[0].dtype) if law.family is families.listed else value
+
+
+def _set_value(site: dict[str, Any]) -> Array:
+    """A value that a handler has set still has its place in the string, with chance 1."""
+    law, value = laws.read(site["fn"], site["name"]), jnp.asarray(site["value"])
+    certain = law._replace(family=families.fixed, params=(value,))
+    return _bind(site["name"], None, certain, value.shape)
+
+
+def _bind(name: str, key: Array | None, law: laws.Law, shape: tuple[int, ...]) -> Array:
+    operands = 0 if key is None else key, law.low, law.high, *law.params
+    return hole.bind(*map(jnp.asarray, operands), name=name, family=law.family, shape=shape)
 
 
 def _refuse_observed(site: dict[str, Any]) -> None:
