@@ -56,15 +56,25 @@ def test_a_complex_branch_proves_no_identity(left, right):
 
 
 @pytest.mark.parametrize("rounded", [2 / 3, math.e, 0.1 + 0.2, np.float64(1 / 3), np.float32(0.1)])
-def test_a_rounded_float_is_refused_anywhere(rounded):
-    for call in (
-        lambda: prove(x, "<=", rounded, over={x: (0, 1)}),
-        lambda: prove(x, "<=", 1, over={x: (0, rounded)}),
-        lambda: prove(x, "<=", 3, over={x: (0, 3)}, tight={x: rounded}),
-        lambda: identity(rounded, 1),
-    ):
-        with pytest.raises(ValueError, match="rounded float"):
-            call()
+def test_a_rounded_float_decides_only_with_room_to_spare(rounded):
+    literal = Rational(str(float(rounded)))
+    for gap, verdict in [
+        (0, "undecided"),
+        (Rational(1, 100), "proved"),
+        (-Rational(1, 100), "refuted"),
+    ]:
+        as_end = prove(x, "<=", literal + gap, over={x: (0, rounded)}, tight={x: rounded})
+        as_side = prove(rounded, ">=", x, over={x: (0, literal - gap)})
+        assert as_end.verdict == as_side.verdict == verdict
+        assert ("rounded float" in as_end.summary) == (gap == 0)
+    with pytest.raises(ValueError, match="rounded float"):
+        identity(rounded, literal)
+
+
+def test_a_rounded_float_is_not_the_number_it_stands_for():
+    almost = Rational(4, 9) - Rational(1, 10**17)
+    assert prove(x**2, "<=", almost, over={x: (0, 2 / 3)}).verdict == "undecided"
+    assert prove(exp(x), "<=", math.e, over={x: (0, 1)}).verdict == "undecided"
 
 
 def test_short_floats_and_numpy_scalars_are_exact():

@@ -45,7 +45,6 @@ CUMULANT = log(1 - p + p * exp(t)) - p * t
 TAIL, DENSITY = erfc(x / sqrt(2)) / 2, exp(-(x**2) / 2) / sqrt(2 * pi)
 BENNETT = (1 + x) * log(1 + x) - x
 
-# The prover was designed with these in view.
 CLASSICS = {
     "Pinsker": (KL, ">=", 2 * (p - q) ** 2, COINS),
     "Bretagnolle and Huber": ((p - q) ** 2, "<=", 1 - exp(-KL), COINS),
@@ -74,10 +73,17 @@ CLASSICS = {
     "Bernoulli": ((1 - p) ** x, ">=", 1 - p * x, {p: UNIT, x: (1, oo)}),
 }
 
-# These were written down after the methods were, to try them.
+# More of the same kinds.
 OTHERS = {
     "Pinsker with a root": (Abs(p - q), "<=", sqrt(KL / 2), COINS),
-    "Pinsker to fourth order": (KL, ">=", 2 * (p - q) ** 2 + 4 * (p - q) ** 4 / 9, COINS),
+    "Pinsker reversed": (KL, "<=", 2 * (p - q) ** 2 / Min(q, 1 - q), COINS),
+    "distance against Hellinger": ((p - q) ** 2, "<=", 2 * (1 - AFFINITY), COINS),
+    "Jaakkola and Jordan": (
+        log(cosh(x)),
+        "<=",
+        log(cosh(y)) + tanh(y) / (2 * y) * (x**2 - y**2),
+        {x: RAY, y: OPEN_RAY},
+    ),
     "Okamoto": (KL, ">=", (p - q) ** 2 / (2 * Max(p, q)), COINS),
     "Vajda": (
         KL,

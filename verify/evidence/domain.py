@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 
 import sympy
 from flint import ctx
-from sympy import Expr, Rational, Symbol, oo
+from sympy import Expr, Rational, Symbol
 
-from verify.evidence.formulas import allows
+from verify.evidence.formulas import allows, declared_range
 from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose
 
 Point = Mapping[Symbol, Expr]
@@ -48,8 +48,7 @@ class Domain:
         """Low in the range at first, then high; no two axes alike."""
         share = Rational(1 + attempt % 3, 4 + 2 * (attempt % 3) + 3 * axis)
         share = share if attempt < 3 else 1 - share
-        whole = sympy.Interval(0 if x.is_nonnegative else -oo, 0 if x.is_nonpositive else oo)
-        span, offset = self._spans.get(x, whole), 1 / share - 1
+        span, offset = self._spans.get(x, declared_range(x)), 1 / share - 1
         if span.start.is_finite and span.end.is_finite:
             value = span.start + share * (span.end - span.start)
         elif span.start.is_finite or span.end.is_finite:

@@ -22,11 +22,14 @@ def exact(x: Any) -> Expr:
 
     So 0.1 is 1/10. A longer float, such as 2/3 or `math.e`, has been rounded and is refused.
     """
-    if getattr(x, "shape", None) == () and hasattr(x, "item"):
-        x = x.item()
-    if isinstance(x, float) and math.isfinite(x):
-        x = _unrounded(x)
-    if isinstance(x, str) or (isinstance(x, float) and math.isnan(x)):
+    if is_rounded(x := plain(x)):
+        raise ValueError(
+            f"{x!r} is a rounded float: give the exact number, such as '2/3' or sympy.E, "
+            f"or the string '{x!r}' if that very decimal is meant"
+        )
+    if isinstance(x, float) and math.isfinite(x) and float(f"{x:.{_DIGITS}g}") != x:
+        x = Fraction(x)
+    if isinstance(x, str) or (isinstance(x, float) and not math.isinf(x)):
         try:
             x = Fraction(str(x))
         except (ValueError, ZeroDivisionError):
@@ -39,15 +42,17 @@ def exact(x: Any) -> Expr:
     return formula
 
 
-def _unrounded(x: float) -> Fraction:
-    if float(short := f"{x:.{_DIGITS}g}") == x:
-        return Fraction(short)
-    if (math.frexp(x)[0] * 2**10).is_integer():  # Such as 2.0**-40, which is held exactly.
-        return Fraction(x)
-    raise ValueError(
-        f"{x!r} is a rounded float: give the exact number, such as '2/3', sympy.E or "
-        f"sympy.sqrt(2), or the string '{x!r}' if that very decimal is meant"
-    )
+def plain(x: Any) -> Any:
+    """A NumPy or JAX scalar as Python's own, and anything else as it is."""
+    return x.item() if getattr(x, "shape", None) == () and hasattr(x, "item") else x
+
+
+def is_rounded(x: Any) -> bool:
+    """Whether x is a float that is neither a short decimal nor, like 2.0**-40, short in binary."""
+    x = plain(x)
+    if not isinstance(x, float) or not math.isfinite(x):
+        return False
+    return float(f"{x:.{_DIGITS}g}") != x and not (math.frexp(x)[0] * 2**10).is_integer()
 
 
 def ranges(over: Ranges) -> dict[Symbol, sympy.Interval]:
@@ -75,6 +80,11 @@ def ranges(over: Ranges) -> dict[Symbol, sympy.Interval]:
 def show(formula: Expr) -> str:
     """A formula as exact text, each rational in its shortest spelling."""
     return _Printer().doprint(formula).replace("**", "^")
+
+
+def declared_range(x: Symbol) -> sympy.Interval:
+    """The reals, or the half of them that x was declared to lie in."""
+    return sympy.Interval(0 if x.is_nonnegative else -sympy.oo, 0 if x.is_nonpositive else sympy.oo)
 
 
 def allows(x: Symbol, value: Expr) -> bool:

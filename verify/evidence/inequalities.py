@@ -2,7 +2,7 @@
 
 >>> from sympy import log, oo, symbols
 >>> x = symbols("x")
->>> print(prove(-log(1 + x), "<=", -x + x**2, over={x: ("-2/3", oo)}, tight={x: 0}).verdict)
+>>> print(prove(-log(1 + x), "<=", -x + x**2, over={x: ("-2/3", oo)}).verdict)
 proved
 """
 
@@ -12,22 +12,25 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from flint import arb, ctx
-from sympy import Expr, Symbol
+from sympy import Expr, Interval, Symbol
 
 from verify.evidence.balls import sign
+from verify.evidence.cancelling import cancels
 from verify.evidence.domain import NOWHERE, Domain
-from verify.evidence.formulas import Ranges, exact, ranges, show
+from verify.evidence.formulas import Ranges, exact, is_rounded, ranges, show
 from verify.evidence.intervals import PRECISION, Undefined, evaluate
 from verify.evidence.record import Evidence, Margin, Verdict
+from verify.evidence.rounded import Nudge, despite_rounding, widened
+from verify.evidence.subdivision import METHOD as SUBDIVISION
 from verify.evidence.subdivision import describe, subdivide
-from verify.evidence.symbolic import vanishes
+from verify.evidence.symbolic import is_zero
 from verify.evidence.taylor import SlopeBounds, expansions
 
 Relation = Literal["<", "<=", ">", ">="]
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 _LAST_PRECISION = 2**15
-_WORK_PER_CELL = 200
+_WORK_PER_CELL = 150
 
 
 def prove(
@@ -43,22 +46,54 @@ def prove(
 ) -> Evidence:
     """Prove an inequality wherever its sides are defined, refute it at a point, or say neither.
 
-    The sides must be defined somewhere: an inequality that holds vacuously is undecided.
+    The box is first subdivided in ball arithmetic. If the sides touch, or a range is infinite,
+    a search over the methods of calculus takes over (docs/prover.md). The sides must be defined
+    somewhere: an inequality that holds vacuously is undecided.
 
     Args:
-        left, right: SymPy formulas or exact numbers; see `verify.evidence.formulas`.
-        over: each variable's range, whose ends may be infinite.
-        tight: where the sides are equal, as `{x: 0}` or `{p: q}`. No subdivision can finish
-            there, so Taylor's theorem takes over. With several entries, each alone gives equality.
+        left: a SymPy formula or an exact number. It may hold arithmetic, powers, roots, `exp`,
+            `log`, `Abs`, `Min`, `Max`, `atan`, `erf`, `erfc` and the hyperbolic functions.
+        relation: one of "<", "<=", ">" and ">=".
+        right: as `left`.
+        over: each variable's range, as `(low, high)` or a SymPy `Interval`. Ends may be infinite.
+        tight: an optional hint of where the sides are equal, as `{x: 0}` or `{p: q}`. With
+            several entries, each alone gives equality.
         what: words to report in place of the formulas.
-        max_cells: the verdict is `undecided` after so many.
+        max_cells: the most cells that subdivision examines.
+        max_work: the most operations on terms of polynomials that calculus spends. By default it
+            is 150 times `max_cells`. Neither limit reads a clock.
 
     Returns:
         Evidence whose margin is the least difference of the sides that was found, and where.
+        A proof is in its `steps`. An undecided summary says where it stuck and what to try.
     """
     if relation not in _SIGNS:
         raise ValueError(f"relation must be one of {', '.join(_SIGNS)}, got {relation!r}")
-    left, right, spans = exact(left), exact(right), ranges(over or {})
+    work = _WORK_PER_CELL * max_cells if max_work is None else max_work
+    for name, limit in (("max_cells", max_cells), ("max_work", work)):
+        if not 1 <= limit < math.inf:
+            raise ValueError(f"{name} must be finite and at least 1, got {limit}")
+    up = 1 if relation[0] == "<" else -1
+    hints = {x: place for x, place in (tight or {}).items() if not is_rounded(place)}
+
+    def check(nudge: Nudge) -> Evidence:
+        sides = exact(nudge(left, up)), exact(nudge(right, -up))
+        spans = ranges(widened(over, nudge))
+        return _prove(sides, relation, spans, hints, what, int(max_cells), int(work))
+
+    return despite_rounding(check)
+
+
+def _prove(
+    sides: tuple[Expr, Expr],
+    relation: Relation,
+    spans: dict[Symbol, Interval],
+    tight: Mapping[Symbol, Any],
+    what: str,
+    max_cells: int,
+    work: int,
+) -> Evidence:
+    left, right = sides
     slack = right - left if relation[0] == "<" else left - right
     strict = "=" not in relation
     what = what or f"{show(left)} {_SIGNS[relation]} {show(right)}"
@@ -70,7 +105,7 @@ def prove(
         return _constant(what, slack, strict, [side for side in (left, right) if side.is_number])
     if missing := [str(x) for x in domain.variables if x not in spans]:
         raise ValueError(f"no range is given for {', '.join(missing)}")
-    places = {x: exact(place) for x, place in (tight or {}).items()}
+    places = {x: exact(place) for x, place in tight.items()}
     for x, place in places.items():
         if x not in spans or place.free_symbols & set(places):
             raise ValueError(f"tight: {x} needs a range, and a place free of the tight variables")
@@ -86,7 +121,6 @@ def prove(
     def rescue() -> Evidence:
         from verify.evidence.prover.calculus import by_calculus
 
-        work = _WORK_PER_CELL * max_cells if max_work is None else max_work
         return by_calculus(f"{what} for {describe(spans)}", slack, spans, strict, domain, work)
 
     found = subdivide(
@@ -107,7 +141,8 @@ def prove(
     equal = {x: a for x, a in equal.items() if not a.is_number or a in spans[x].closure}
     if equal and found.verdict is Verdict.PROVED:
         at = " or ".join(f"{x} {'→' if strict else '='} {show(a)}" for x, a in equal.items())
-        return replace(found, margin=Margin(0.0, at))
+        taylor = [f"near {at}, use Taylor's theorem"] * (found.method == SUBDIVISION)
+        return replace(found, margin=Margin(0.0, at), steps=(*found.steps, *taylor))
     return found
 
 
@@ -131,7 +166,7 @@ def _constant(what: str, slack: Expr, strict: bool, sides: list[Expr]) -> Eviden
     if found is None and not math.isnan(size):
         with ctx.workprec(_LAST_PRECISION):
             found = 1 if (number := value()) > 0 else -1 if number < 0 else None
-    if found is None and not math.isnan(size) and vanishes(slack, {}):
+    if found is None and not math.isnan(size) and (cancels(slack, {}) or is_zero(slack)):
         found, size = 0, 0.0
     if found is None:
         cause = "a side may be undefined" if math.isnan(size) else "too close to call"

@@ -93,7 +93,9 @@ def subdivide(
             if not waiting:
                 search.sharpen_margin(done)
                 summary = f"{what}: {len(done):,} cell{'s' * (len(done) > 1)}"
-                return Evidence(Verdict.PROVED, METHOD, summary, search.margin)
+                step = "bound the difference of the sides on each cell, in ball arithmetic"
+                steps = (f"cut the range into {summary.rpartition(': ')[2]}", step)
+                return Evidence(Verdict.PROVED, METHOD, summary, search.margin, steps=steps)
         if rescue and not other and (other := rescue()).verdict is not Verdict.UNDECIDED:
             return _with_least(other, search.margin)
         near = ", ".join(

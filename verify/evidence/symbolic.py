@@ -1,22 +1,23 @@
 """Identities between formulas: proved by algebra, refuted at a point in ball arithmetic."""
 
-import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import sympy
 from flint import ctx
-from sympy import Expr, Symbol, log
+from sympy import Expr, Symbol
 
+from verify.evidence.cancelling import cancels, vanishes
 from verify.evidence.domain import NOWHERE, Domain
-from verify.evidence.formulas import Ranges, exact, ranges, show
-from verify.evidence.intervals import PRECISION, Enclosure, Interval, Undefined, enclose
+from verify.evidence.formulas import Ranges, declared_range, exact, ranges, show
+from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose
 from verify.evidence.record import Evidence, Verdict
+from verify.evidence.rounded import despite_rounding, widened
 from verify.evidence.subdivision import describe
 
 METHOD = "symbolic algebra"
-_MAX_DEGREE = 200
-_MAX_TERMS = 20_000
+_WORK = 100_000
 
 
 def identity(left: Any, right: Any, *, over: Ranges | None = None, what: str = "") -> Evidence:
@@ -27,7 +28,12 @@ def identity(left: Any, right: Any, *, over: Ranges | None = None, what: str = "
     `over` says which factors are positive, so that logarithms of products can be split. For
     powers with symbolic exponents, compare the logarithms of the two sides.
     """
-    left, right, spans = exact(left), exact(right), ranges(over or {})
+    return despite_rounding(
+        lambda nudge: _identity(exact(left), exact(right), ranges(widened(over, nudge)), what)
+    )
+
+
+def _identity(left: Expr, right: Expr, spans: dict[Symbol, sympy.Interval], what: str) -> Evidence:
     what = what or f"{show(left)} = {show(right)}"
     what += f" for {describe(spans)}" if spans else ""
     if branch := _complex_branch(left) or _complex_branch(right):
@@ -44,21 +50,37 @@ def identity(left: Any, right: Any, *, over: Ranges | None = None, what: str = "
                 found = {str(x): str(value) for x, value in point.items()}
                 found["left − right"] = f"{float(gap.low):.8g}"
                 return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", counterexample=found)
+    proved = Evidence(Verdict.PROVED, METHOD, what)
+    if cancels(left - right, spans):
+        return proved
+    found = _by_calculus(left - right, domain, spans, what)
+    if found.verdict is not Verdict.UNDECIDED:
+        return found
     if vanishes(left - right, spans):
-        return Evidence(Verdict.PROVED, METHOD, what)
+        return replace(proved, method="SymPy's simplify")
     return Evidence(Verdict.UNDECIDED, METHOD, f"{what}: the difference does not simplify to 0")
 
 
-def vanishes(formula: Expr, over: Ranges) -> bool:
-    """True if algebra shows that the formula is 0 throughout. False means not shown."""
-    if formula == 0:
-        return True
-    spans = ranges(over)
-    formula = _veiled(formula.rewrite(log).rewrite(sympy.erf), {})
-    formula = formula.replace(log, lambda argument: _split_log(argument, spans))
-    if _terms(formula) > _MAX_TERMS:
-        return False
-    return sympy.expand(sympy.numer(sympy.together(formula))) == 0 or sympy.simplify(formula) == 0
+def _by_calculus(
+    difference: Expr, domain: Domain, spans: dict[Symbol, sympy.Interval], what: str
+) -> Evidence:
+    """Whether the difference is both at least 0 and at most 0."""
+    from verify.evidence.prover.calculus import by_calculus
+
+    spans = {x: spans.get(x, declared_range(x)) for x in domain.variables}
+    proofs = 0
+    with suppress(Undefined, ValueError):  # A function that only SymPy knows.
+        for slack in (difference, -difference):
+            found = by_calculus(what, slack, spans, False, domain, _WORK)
+            if found.verdict is Verdict.REFUTED:
+                return replace(found, margin=None)
+            proofs += found.verdict is Verdict.PROVED
+    return Evidence(Verdict.PROVED if proofs == 2 else Verdict.UNDECIDED, METHOD, what)
+
+
+def is_zero(constant: Expr) -> bool:
+    """True if exact algebra shows that a constant is 0."""
+    return _by_calculus(constant, Domain(constant, spans={}), {}, "").verdict is Verdict.PROVED
 
 
 def _complex_branch(formula: Expr) -> Expr | None:
@@ -69,65 +91,3 @@ def _complex_branch(formula: Expr) -> Expr | None:
         if branches and part.func not in single_valued and part.has(sympy.I):
             return part
     return None
-
-
-def _veiled(formula: Expr, veils: dict[Expr, Symbol]) -> Expr:
-    """With a new symbol for each power too high to expand. SymPy takes exp(10000) for one."""
-    if formula.is_Pow or formula.func is sympy.exp:
-        degrees = (term.as_coeff_Mul()[0] for term in sympy.Add.make_args(formula.exp))
-        if any(d.is_Rational and abs(d.p) > _MAX_DEGREE for d in degrees):
-            known = {"positive": True} if formula.func is sympy.exp else {}
-            return veils.setdefault(formula, sympy.Dummy(**known))
-    parts = tuple(_veiled(part, veils) for part in formula.args)
-    return formula if parts == formula.args else formula.func(*parts)
-
-
-def _terms(formula: Expr) -> int:
-    """About how many terms the formula expands to."""
-    sizes = [_terms(part) for part in formula.args]
-    if formula.is_Pow and formula.exp.is_Rational:
-        degree = max(1, abs(int(formula.exp)))
-        return math.comb(min(sizes[0], _MAX_TERMS) + degree - 1, degree)
-    return sum(sizes) if formula.is_Add else math.prod(sizes)
-
-
-def _split_log(argument: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
-    """The logarithm as a sum over irreducible factors, if the sign of each is known."""
-    if argument.is_Rational and argument > 0:
-        factors = sympy.factorrat(argument, limit=2**15)
-        return sympy.Add(*(k * log(factor) for factor, k in factors.items()))
-    if argument.has(sympy.I):
-        return log(argument)
-    if argument.func is sympy.exp:
-        return argument.exp
-    if argument.is_Pow and _sign(argument.base, spans) == 1:
-        return argument.exp * _split_log(argument.base, spans)
-    if argument.is_Pow and argument.exp.is_even and _sign(argument.base, spans) == -1:
-        return argument.exp * _split_log(-argument.base, spans)
-    if _terms(argument) > _MAX_TERMS:
-        return log(argument)
-    product = argument if argument.is_Mul else sympy.factor(argument)
-    if product.is_Pow and product != argument:
-        return _split_log(product, spans)
-    if product.is_Mul:
-        signs = [_sign(factor, spans) for factor in product.args]
-        if math.prod(signs) == 1:
-            parts = [sign * factor for sign, factor in zip(signs, product.args, strict=True)]
-            if argument not in parts:
-                return sympy.Add(*(_split_log(part, spans) for part in parts))
-    return log(argument)
-
-
-def _sign(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> int:
-    """1 if the formula is never negative, -1 if it is never positive, 0 if that is not known."""
-    if formula.is_nonnegative or formula.func is sympy.exp:
-        return 1
-    if formula.is_Pow and _sign(formula.base, spans) == 1:
-        return 1
-    with suppress(Undefined, ValueError), ctx.workprec(PRECISION):
-        box = [Interval(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
-        for form in (formula, sympy.factor(formula)):
-            bounds = Enclosure(form, list(spans))(*box)
-            if bounds.low >= 0 or bounds.high <= 0:
-                return 1 if bounds.low >= 0 else -1
-    return 0

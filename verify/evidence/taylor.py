@@ -7,9 +7,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
+from verify.evidence.cancelling import cancels
 from verify.evidence.formulas import Ranges
 from verify.evidence.intervals import Enclosure, Interval, Undefined, add, multiply
-from verify.evidence.symbolic import identity
 
 _MAX_ORDER = 8
 _KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.re, sympy.im)
@@ -142,4 +142,4 @@ def _side(place: Expr, span: sympy.Interval) -> int:
 
 
 def _is_zero(formula: Expr, spans: Ranges) -> bool:
-    return not formula.has(sympy.nan, sympy.zoo) and identity(formula, 0, over=spans).verdict.holds
+    return not formula.has(sympy.nan, sympy.zoo) and cancels(formula, spans)

@@ -60,13 +60,13 @@ def by_calculus(
                 except OutsideDomain:
                     cause = "a side is not defined on the whole range; narrow the range"
                     return Evidence(Verdict.UNDECIDED, METHOD, cause)
-                except (Stuck, OutOfWork) as error:
+                except (Stuck, OutOfWork, RecursionError) as error:
                     spent = isinstance(error, OutOfWork) or meter.spent > 0.6 * before
                     search.obstacle = search.obstacle or "".join(map(str, error.args))
                 left -= meter.spent
             if proof:
-                steps = tuple(lines(proof))
-                summary = f"{what}: {len(steps)} step{'s' * (len(steps) > 1)}"
+                steps = ("take the smaller side from the larger", *lines(proof))
+                summary = f"{what}: {len(steps)} steps"
                 return Evidence(
                     Verdict.PROVED, METHOD, summary, hunt.equality(suspects()), steps=steps
                 )

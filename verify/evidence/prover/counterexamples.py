@@ -31,11 +31,9 @@ class Hunt:
     def around(self, suspects: Iterable[list[arb | None]]) -> tuple[Margin, dict[str, str]] | None:
         """A counterexample near a suspect, whose coordinates may be missing."""
         points = (point for suspect in suspects for point in self._near(suspect))
-        for point in itertools.islice(points, _MAX_POINTS):
-            bounds = self._at(point)
-            if bounds and self._fails(bounds) and (found := self._confirmed(point)):
-                return found
-        return None
+        tried = itertools.islice(points, _MAX_POINTS)
+        failing = (point for point in tried if (found := self._at(point)) and self._fails(found))
+        return next(filter(None, map(self._confirmed, itertools.islice(failing, 10))), None)
 
     def equality(self, suspects: Iterable[list[arb | None]]) -> Margin | None:
         """A margin of 0, if the sides seem to meet at one of the suspects."""
@@ -85,10 +83,10 @@ class Hunt:
         return None
 
     def _is_covered(self, point: dict[Symbol, Expr]) -> bool:
-        inside = (
-            self._spans[x].contains(v) is sympy.true and allows(x, v) for x, v in point.items()
-        )
-        return all(inside) and point in self._domain
+        for x, value in point.items():
+            if not allows(x, value) or self._spans[x].contains(value) is not sympy.true:
+                return False
+        return point in self._domain
 
 
 def _inside(low: arb, high: arb) -> arb:

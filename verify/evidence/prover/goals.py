@@ -19,7 +19,7 @@ from verify.evidence.prover.work import Stuck, share, spend
 T = TypeVar("T")
 
 LINE_DEPTH = 24
-_MAX_NESTING = 70
+_MAX_NESTING = 45
 
 
 class Fails(Stuck):
@@ -44,7 +44,8 @@ class Proof:
     words: Callable[[], str]
     region: Region | None = None
     parts: Sequence["Proof"] = ()
-    routine: bool = False
+    routine: bool = False  # Checked, but too plain to print.
+    form: Form | None = None  # What the words begin with.
 
 
 # A method yields proofs of its goal, or raises `Stuck`. Only the first proof is used.
@@ -93,7 +94,7 @@ class Search:
         return self._proved[key]
 
     def _attempt(self, goal: "Goal") -> Proof:
-        if -1 in goal.sides(goal.form):
+        if goal.guess(goal.form) <= 0:
             raise Fails("false at a sample")
         for method in self.methods:
             try:
@@ -134,7 +135,7 @@ class Goal:
         return len(self.region.ends), self.depth * -1
 
     def because(self, reason: Callable[[], str], *parts: Proof, routine: bool = False) -> Proof:
-        return Proof(lambda: f"{self}: {reason()}", self.region, parts, routine)
+        return Proof(lambda: f"{self}, {reason()}", self.region, parts, routine, self.form)
 
     def need(
         self, form: Form, region: Region | None = None, strict: bool | None = None, cost: int = 1

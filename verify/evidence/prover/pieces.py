@@ -4,9 +4,10 @@ The pieces are open. A formula is continuous wherever it is defined, so ≥ carr
 boundaries. For > each boundary that belongs to the range is shown separately.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import sympy
@@ -16,7 +17,7 @@ from verify.evidence.formulas import show
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.text import text
-from verify.evidence.prover.cuts import Cut, cut, cuts
+from verify.evidence.prover.cuts import cut, cuts
 from verify.evidence.prover.goals import Goal, Proof, Unsigned
 from verify.evidence.prover.reading import Reader, Undetermined
 from verify.evidence.prover.work import Stuck, share
@@ -35,12 +36,17 @@ class Pieces:
         self._symbols = symbols
 
     def prove(self, slack: Expr, goal: Goal, closed: Closed, level: int = 0) -> Proof:
+        for node in sorted(slack.atoms(sympy.Min, sympy.Max), key=sympy.default_sort_key):
+            weight = _weight(slack, node)
+            if weight and weight.is_Rational and (weight > 0) == (node.func is sympy.Min):
+                return self._by_branches(slack, node, goal, closed, level)  # Nothing is lost.
         try:
             form = self.read(slack, goal)
         except Unsigned as error:
             if level < _MAX_CUTS:
-                for proof in self._by_cases(slack, goal, closed, level + 1, error):
-                    return proof
+                for case in self._by_cases(slack, goal, closed, level + 1, error):
+                    if proof := _attempt(case):
+                        return proof
             goal.search.obstacle = f"it could not tell where {text(error.form)} changes sign"
             raise
         samples = goal.region.around(form.variables).samples
@@ -60,31 +66,25 @@ class Pieces:
 
     def _by_cases(
         self, slack: Expr, goal: Goal, closed: Closed, level: int, error: Unsigned
-    ) -> Iterator[Proof]:
-        def across(where: Cut) -> Proof:
+    ) -> Iterator[Callable[[], Proof]]:
+        def across(x: str, at: Form) -> Proof:
+            where = cut(goal, x, at)
             parts = [
-                self.prove(slack, replace(goal, region=piece), closed | {(where.x, end)}, level)
+                self.prove(slack, replace(goal, region=piece), closed | {(x, end)}, level)
                 for piece, end in ((where.below, 1), (where.above, 0))
             ]
             return Proof(lambda: f"take each side of {where} in turn", goal.region, parts)
 
-        def attempts() -> Iterator[Proof | None]:
-            for factor, _ in error.form.factors[1] if not error.form.is_zero else []:
-                for where in islice(cuts(goal, factor), 2 * bool(factor.variables)):
-                    yield _attempt(across, where)
-            if isinstance(error, Undetermined):
-                yield _attempt(self._by_branches, slack, error.node, goal, closed, level)
-                for x in error.form.variables if len(error.form.variables) == 1 else ():
-                    # Close around a crossing that has no closed form, both branches may do.
-                    for place in crossings(goal, error.form, x)[:1]:
-                        gap = (-1) ** level * (1 + abs(place)) / 10**level
-                        yield _attempt(
-                            lambda x=x, a=place, d=gap: across(
-                                cut(goal, x, short_between(a, a + d))
-                            )
-                        )
-
-        return filter(None, attempts())
+        for factor, _ in error.form.factors[1] if not error.form.is_zero else []:
+            for where in islice(cuts(goal, factor), 2 * bool(factor.variables)):
+                yield partial(across, where.x, where.at)
+        if isinstance(error, Undetermined):
+            yield partial(self._by_branches, slack, error.node, goal, closed, level)
+            # Close around a crossing that has no closed form, both branches may do.
+            for x in error.form.variables if len(error.form.variables) == 1 else ():
+                for place in crossings(goal, error.form, x)[:1] if goal.line else ():
+                    gap = (-1) ** level * (1 + abs(place)) / 10**level
+                    yield partial(across, x, short_between(place, place + gap))
 
     def _by_branches(
         self, slack: Expr, node: Expr, goal: Goal, closed: Closed, level: int
@@ -101,17 +101,17 @@ class Pieces:
                 weight = -weight if node.func is sympy.Min else weight
                 helps = self.prove(weight, replace(goal, strict=False), closed, level)
                 for branch in branches:
-                    if proof := _attempt(each, branch):
+                    if proof := _attempt(partial(each, branch)):
                         words = f"it is only harder with {show(branch)} for {show(node)}"
                         return Proof(words.__str__, goal.region, [helps, proof])
         parts = [each(branch) for branch in branches]
         return Proof(lambda: f"take each branch of {show(node)} in turn", goal.region, parts)
 
 
-def _attempt(prove, *arguments: object) -> Proof | None:  # type: ignore[no-untyped-def] # noqa: ANN001
+def _attempt(prove: Callable[[], Proof]) -> Proof | None:
     try:
         with share(0.8):
-            return prove(*arguments)
+            return prove()
     except OutsideDomain:
         raise
     except Stuck:

@@ -35,7 +35,7 @@ class Slope(NamedTuple):
 
     @property
     def subject(self) -> str:
-        return f"divided by {raised(self.divisor, 1)}, it" if self.divisor.atoms else "it"
+        return f"its ratio to {raised(self.divisor, 1)}" if self.divisor.atoms else "it"
 
 
 def slopes(goal: Goal, f: Form) -> list[Slope]:

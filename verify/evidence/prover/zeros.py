@@ -79,7 +79,7 @@ def short_between(a: arb, b: arb) -> Form:
     if low == high:
         raise Stuck("an interval is too narrow to cut")
     unit = Fraction(10) ** len(str(int(max(abs(low), abs(high)))))
-    while (found := -(-low // unit) * unit) > high:
+    while not low <= (found := round((low + high) / 2 / unit) * unit) <= high:
         unit /= 10
     return number(fmpq(found.numerator, found.denominator))
 

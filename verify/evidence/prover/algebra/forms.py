@@ -103,11 +103,11 @@ class Form:
         return normal(self.atoms, polynomial, ring(len(self.atoms)).constant(1))
 
     def by_powers(self, atom: Atom) -> dict[int, "Form"]:
-        """The top as a polynomial in one atom: each power with its coefficient."""
+        """Each power of an atom in the top, with what multiplies it."""
         if atom not in self.atoms:
-            return {0: self.part(self.top)}
+            return {0: self}
         groups = _grouped(self.top, self.atoms.index(atom))
-        return {k: self.part(groups[k]) for k in sorted(groups)}
+        return {k: normal(self.atoms, groups[k], self.bottom) for k in sorted(groups)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Form) and self.key == other.key

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, reduce
+from typing import TypeVar
 
 from flint import fmpq
 
@@ -20,6 +21,7 @@ from verify.evidence.prover.work import Stuck
 
 # A form, or plus or minus math.inf.
 End = Form | float
+T = TypeVar("T")
 
 _LENGTHS = (1, 3, 6, 12)
 _MAX_NESTING = 12
@@ -65,7 +67,7 @@ class _Far:
             return math.inf * self._nested(self.sign, series.leading()[1])
         return self._nested(self.limit, series.terms.get(0, number(0)))
 
-    def _nested(self, ask: Callable[[Form], End], f: Form):  # type: ignore[no-untyped-def] # noqa: ANN202
+    def _nested(self, ask: Callable[[Form], T], f: Form) -> T:
         self._nesting += 1
         try:
             if self._nesting > _MAX_NESTING:
@@ -168,6 +170,7 @@ class _Expansion:
     def _exp(self, exponent: Form) -> Series:
         u = self._settled(self.of(exponent))
         if u.order < 0:
+            self._far.sign(u.leading()[1])
             raise _Faster(exponent)
         slow = u.terms.get(0, number(0))
         moves = self._far.x in slow.variables

@@ -25,7 +25,7 @@ def raised(f: Form, power: int) -> str:
 
 
 def _is_product(f: Form) -> bool:
-    return len(f.top) == 1 and f.bottom.is_one() and f.top.leading_coefficient().q == 1
+    return len(f.top) == 1 and f.bottom.is_one() and f.top.leading_coefficient() == 1
 
 
 def _polynomial(f: Form, level: int = 0) -> str:

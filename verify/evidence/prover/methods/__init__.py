@@ -7,6 +7,7 @@ from verify.evidence.prover.methods.cells import cells
 from verify.evidence.prover.methods.coefficients import coefficients
 from verify.evidence.prover.methods.constant import constant
 from verify.evidence.prover.methods.derivatives import derivatives
+from verify.evidence.prover.methods.discriminant import discriminant
 from verify.evidence.prover.methods.factors import factors
 from verify.evidence.prover.methods.logarithms import logarithms
 from verify.evidence.prover.methods.splitting import at_equality, in_half
@@ -18,6 +19,7 @@ METHODS = (
     coefficients,
     factors,
     logarithms,
+    discriminant,
     squares,
     at_equality,
     cells,

@@ -5,10 +5,10 @@ a sum of powers of x - a. Logarithms and the like count among the coefficients, 
 """
 
 from contextlib import suppress
-from math import comb
+from typing import cast
 
 from verify.evidence.intervals import Undefined
-from verify.evidence.prover.algebra.forms import Form, total, variable
+from verify.evidence.prover.algebra.forms import Form, number, variable
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.values import Box
 from verify.evidence.prover.goals import Goal, Proofs
@@ -29,7 +29,7 @@ def coefficients(goal: Goal) -> Proofs:
             if len(found) > _MAX_COEFFICIENTS:
                 return
         if _holds(found, hull, goal.strict):
-            reason = "in powers of the distances to the ends, no coefficient is negative"
+            reason = "as it has no negative coefficient in the distances to the ends"
             yield goal.because(lambda: reason, routine=len(goal.form.top) <= 3)
 
 
@@ -51,18 +51,16 @@ def _expanded(f: Form, x: str, low: End, high: End) -> list[Form]:
     """Coefficients of f in a basis whose members are positive between the ends."""
     if not f.bottom.is_one() or not (isinstance(low, Form) or isinstance(high, Form)):
         return [f]
-    terms = f.by_powers(variable(x).atoms[0])
-    if not terms or not (n := max(terms)):
+    s, one = variable(x), number(1)
+    terms = f.by_powers(s.atoms[0])
+    if not any(terms):
         return [f]
-    start = low if isinstance(low, Form) else high
-    assert isinstance(start, Form)
-    shifted = [
-        total(c * start ** (k - j) * comb(k, j) for k, c in terms.items() if k >= j)
-        for j in range(n + 1)
-    ]
-    if not isinstance(low, Form):
-        return [c * (-1) ** j for j, c in enumerate(shifted)]
-    if not isinstance(high, Form):
-        return shifted
-    scaled = [c * (high - low) ** j for j, c in enumerate(shifted)]
-    return [total(scaled[j] * comb(n - j, i - j) for j in range(i + 1)) for i in range(n + 1)]
+    # Put x = top/bottom, where s runs over (0, ∞), and clear the denominators.
+    if isinstance(low, Form):
+        top, bottom = (low + s * high, s + 1) if isinstance(high, Form) else (low + s, one)
+    else:
+        top, bottom = -s + cast(Form, high), one
+    found, scale = number(0), one
+    for k in range(max(terms), -1, -1):
+        found, scale = found * top + scale * terms.get(k, 0), scale * bottom
+    return list(found.by_powers(s.atoms[0]).values())

@@ -39,7 +39,7 @@ def _between_ends(goal: Goal, slope: Slope, weight: Form, bend: Form) -> Proof:
     def reason() -> str:
         shape = "is concave"
         if weight.atoms:
-            shape = f"rises and then falls, as its derivative times {text(weight)} falls"
-        return f"in {slope.x}, {slope.subject} {shape}, so it is least at an end"
+            shape = f"rises and then falls (its derivative times {text(weight)} falls)"
+        return f"as {slope.subject} {shape} in {slope.x}, and so is least at an end"
 
     return goal.because(reason, *parts)

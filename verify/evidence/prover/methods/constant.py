@@ -14,7 +14,7 @@ def constant(goal: Goal) -> Proofs:
         with ctx.workprec(bits):
             value = Point({})(goal.form)
         if value > 0:
-            yield goal.because(lambda v=value: f"it is {v.str(6, radius=False)}", routine=True)  # type: ignore[misc]
+            yield goal.because(lambda v=value: f"as it is {v.str(6, radius=False)}", routine=True)  # type: ignore[misc]
     if not goal.strict and tidy(goal.form, goal.sign).is_zero:
-        yield goal.because(lambda: "it is exactly 0", routine=True)
+        yield goal.because(lambda: "as it is exactly 0", routine=True)
     raise Fails("a constant is negative, or too close to 0 to tell")

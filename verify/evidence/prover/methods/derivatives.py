@@ -22,9 +22,8 @@ def derivatives(goal: Goal) -> Proofs:
         plans = [(monotone, slope) for slope in simpler]
         plans += [(near_an_end, slope) for slope in ranked[:2]]
     else:
-        plans = [
-            (m, slope) for slope in ranked[:_MAX_SLOPES] for m in (monotone, concave, at_turns)
-        ]
+        plans = [(m, s) for s in ranked[:_MAX_SLOPES] for m in (monotone, concave, at_turns)]
+        plans.sort(key=lambda plan: plan[1].rank[0] + 1.25 * (plan[0] is at_turns))
     for method, slope in plans:
         try:
             with share(1 if goal.line else 0.7), closing(method(goal, slope)) as proofs:

@@ -1,12 +1,15 @@
 """The sign of a product follows from the signs of its factors. This clears denominators."""
 
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+
+from flint import fmpq
 
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.text import raised
 from verify.evidence.prover.cuts import across, cuts
-from verify.evidence.prover.goals import Exhausted, Goal, Proofs
+from verify.evidence.prover.goals import Exhausted, Goal, Proof, Proofs
 from verify.evidence.prover.work import Stuck
 
 
@@ -29,7 +32,7 @@ def _by_signs(goal: Goal) -> Proofs:
             parts = [goal.need(f * side, cost=0) for f, _, side in signed]
             shown = [(f * oriented.get(f, 1), k) for f, k in found]
             routine = all(part.routine for part in parts) and len(goal.form.top) <= 2
-            yield goal.because(lambda: f"it is {_text(content, shown)}", *parts, routine=routine)
+            yield Proof(partial(_text, content, shown, goal.strict), goal.region, parts, routine)
         return
     for factor in changing[:2]:
         for where in islice(cuts(goal, factor), 2):
@@ -37,7 +40,8 @@ def _by_signs(goal: Goal) -> Proofs:
                 yield across(goal, where)
 
 
-def _text(content: object, found: list[tuple[Form, int]]) -> str:
+def _text(content: fmpq, found: list[tuple[Form, int]], strict: bool) -> str:
     top = [str(content)] * (content != 1) + [raised(f, k) for f, k in found if k > 0]
     bottom = [raised(f, -k) for f, k in found if k < 0]
-    return " / ".join([" * ".join(top) or "1", *bottom])
+    formula = " / ".join([" * ".join(top) or "1", *bottom])
+    return f"{formula} {'>' if strict else '≥'} 0, factor by factor"

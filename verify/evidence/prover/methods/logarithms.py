@@ -14,10 +14,14 @@ def logarithms(goal: Goal) -> Proofs:
         for atom in goal.form.atoms
         if atom.kind == "exp" and atom.variables and not (atom.depth == 1 and atom.inner.atom)
     ]
+    if any(atom.kind in ("log", "erfc", "atan") and atom.variables for atom in goal.form.atoms):
+        awkward = [atom for atom in awkward if atom.depth > 1 or not goal.line]
     for atom in awkward[::-1][:2]:
         terms = [c * atom.form**k for k, c in goal.form.by_powers(atom).items()]
         if sorted(map(goal.guess, terms)) == [-1, 1]:
             big, small = sorted(terms, key=goal.guess, reverse=True)
             with suppress(Stuck), share(0.5):
                 part = goal.need(log(big, goal.sign) - log(-small, goal.sign))
-                yield goal.because(lambda: "take the logarithms of its two positive parts", part)
+                yield goal.because(
+                    lambda: "by the logarithms of the parts it adds and subtracts", part
+                )

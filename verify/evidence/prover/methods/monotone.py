@@ -20,9 +20,6 @@ def monotone(goal: Goal, given: Slope) -> Proofs:
         with suppress(Stuck):
             start, strictly = goal.at_end(quotient, slope.x, end, strict=True), False
     rises = goal.need(derivative, strict=strictly)
-    way = (
-        "rises, by the sign of its derivative"
-        if side > 0
-        else "falls, by the sign of minus its derivative"
-    )
-    yield goal.because(lambda: f"in {slope.x}, {slope.subject} {way}", positive, start, rises)
+    way, next_line = ("rises", "its") if side > 0 else ("falls", "minus its")
+    reason = f"as {slope.subject} {way} in {slope.x}; here are its limit and {next_line} derivative"
+    yield goal.because(reason.__str__, positive, start, rises)

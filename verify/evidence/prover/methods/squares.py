@@ -24,9 +24,9 @@ def squares(goal: Goal) -> Proofs:
             if goal.guess(big) > 0 and goal.guess(big**q - (-other) ** q) > 0:
                 with suppress(Stuck), share(0.5):
                     parts = goal.need(big, strict=False), goal.need(big**q - (-other) ** q)
-                    words = f"compare {text(big)} and {text(-other)}, each to the power {q}"
+                    words = f"by comparing {text(big)} and {text(-other)} to the power {q}"
                     yield goal.because(words.__str__, *parts)
         if all(goal.guess(term) > 0 for term in terms):
             with suppress(Stuck), share(0.5):
                 parts = goal.need(terms[0], strict=False), goal.need(terms[1])
-                yield goal.because(lambda: "it is the sum of two parts", *parts)
+                yield goal.because(lambda: "as the sum of two parts", *parts)

@@ -19,13 +19,13 @@ def substitution(goal: Goal) -> Proofs:
         if turned := _turned(goal.region, x):
             with suppress(Stuck), share(0.5):
                 part = goal.need(goal.form, turned)
-                yield goal.because(lambda: "describe the same triangle the other way round", part)
+                yield goal.because(lambda: "with the triangle described the other way", part)
         new = next(s for s in ("s", "u", "v", x + "′" * 9) if s not in goal.region.ends)
         for value, ends in _changes(goal, x, variable(new)):
             region = Region(goal.region.without(x).ends | {new: ends})
             with suppress(Stuck), share(0.5):
                 part = goal.need(substitute(goal.form, x, value, goal.signs(region)), region)
-                yield goal.because(f"put {x} = {text(value)}".__str__, part)
+                yield goal.because(f"by putting {x} = {text(value)}".__str__, part)
 
 
 def _turned(region: Region, x: str) -> Region | None:

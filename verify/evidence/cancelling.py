@@ -1,0 +1,105 @@
+"""Showing with SymPy's algebra that a formula is 0."""
+
+import math
+from contextlib import suppress
+
+import sympy
+from flint import ctx
+from sympy import Expr, Symbol, log
+
+from verify.evidence.formulas import Ranges, ranges
+from verify.evidence.intervals import PRECISION, Enclosure, Interval, Undefined, enclose
+
+_MAX_DEGREE = 200
+_MAX_TERMS = 20_000
+_MAX_OPERATIONS = 1000
+
+
+def cancels(formula: Expr, over: Ranges) -> bool:
+    """True if the formula expands to 0 once its logarithms are split. False means not shown."""
+    if formula == 0:
+        return True
+    split = _prepared(formula, over)
+    return split is not None and sympy.expand(sympy.numer(sympy.together(split))) == 0
+
+
+def vanishes(formula: Expr, over: Ranges) -> bool:
+    """As `cancels`, but taking SymPy's `simplify` on trust as well."""
+    if cancels(formula, over):
+        return True
+    split = _prepared(formula, over)
+    return (
+        split is not None
+        and sympy.count_ops(split) < _MAX_OPERATIONS
+        and sympy.simplify(split) == 0
+    )
+
+
+def _prepared(formula: Expr, over: Ranges) -> Expr | None:
+    """With its logarithms split, unless it is too large to expand."""
+    spans = ranges(over)
+    formula = _veiled(formula.rewrite(log).rewrite(sympy.erf), {})
+    formula = formula.replace(log, lambda argument: _split_log(argument, spans))
+    return formula if _terms(formula) <= _MAX_TERMS else None
+
+
+def _veiled(formula: Expr, veils: dict[Expr, Symbol]) -> Expr:
+    """With a new symbol for each power too high to expand. SymPy takes exp(10000) for one."""
+    if formula.is_Pow or formula.func is sympy.exp:
+        degrees = (term.as_coeff_Mul()[0] for term in sympy.Add.make_args(formula.exp))
+        if any(d.is_Rational and abs(d.p) > _MAX_DEGREE for d in degrees):
+            known = {"positive": True} if formula.func is sympy.exp else {}
+            return veils.setdefault(formula, sympy.Dummy(**known))
+    parts = tuple(_veiled(part, veils) for part in formula.args)
+    return formula if parts == formula.args else formula.func(*parts)
+
+
+def _terms(formula: Expr) -> int:
+    """About how many terms the formula expands to."""
+    sizes = [_terms(part) for part in formula.args]
+    if formula.is_Pow and formula.exp.is_Rational:
+        degree = max(1, abs(int(formula.exp)))
+        return math.comb(min(sizes[0], _MAX_TERMS) + degree - 1, degree)
+    return sum(sizes) if formula.is_Add else math.prod(sizes)
+
+
+def _split_log(argument: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
+    """The logarithm as a sum over irreducible factors, if the sign of each is known."""
+    if argument.is_Rational and argument > 0:
+        factors = sympy.factorrat(argument, limit=2**15)
+        return sympy.Add(*(k * log(factor) for factor, k in factors.items()))
+    if argument.has(sympy.I):
+        return log(argument)
+    if argument.func is sympy.exp:
+        return argument.exp
+    if argument.is_Pow and _sign(argument.base, spans) == 1:
+        return argument.exp * _split_log(argument.base, spans)
+    if argument.is_Pow and argument.exp.is_even and _sign(argument.base, spans) == -1:
+        return argument.exp * _split_log(-argument.base, spans)
+    if _terms(argument) > _MAX_TERMS:
+        return log(argument)
+    product = argument if argument.is_Mul else sympy.factor(argument)
+    if product.is_Pow and product != argument:
+        return _split_log(product, spans)
+    if product.is_Mul:
+        signs = [_sign(factor, spans) for factor in product.args]
+        if math.prod(signs) == 1:
+            parts = [sign * factor for sign, factor in zip(signs, product.args, strict=True)]
+            if argument not in parts:
+                return sympy.Add(*(_split_log(part, spans) for part in parts))
+    return log(argument)
+
+
+def _sign(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> int:
+    """1 if the formula is never negative, -1 if it is never positive, 0 if that is not known."""
+    if formula.is_nonnegative or formula.func is sympy.exp:
+        return 1
+    if formula.is_Pow and _sign(formula.base, spans) == 1:
+        return 1
+    with suppress(Undefined, ValueError), ctx.workprec(PRECISION):
+        box = [Interval(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
+        for form in (formula, sympy.factor(formula)):
+            bounds = Enclosure(form, list(spans))(*box)
+            if bounds.low >= 0 or bounds.high <= 0:
+                return 1 if bounds.low >= 0 else -1
+    return 0
