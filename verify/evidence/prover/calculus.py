@@ -51,7 +51,7 @@ def by_calculus(
         hunt, left = Hunt(slack, spans, strict, domain), max_work
         on_line = len(slack.free_symbols) == 1
         for depth, part in ((LINE_DEPTH, 1.0),) if on_line else _ROUNDS:
-            proof, search.unsolved, before = None, None, left
+            proof, search.unsolved, search.obstacle = None, None, ""
             with allowance(int(left * part)) as meter:
                 try:
                     proof = _prove(
@@ -61,7 +61,6 @@ def by_calculus(
                     cause = "a side is not defined on the whole range; narrow the range"
                     return Evidence(Verdict.UNDECIDED, METHOD, cause)
                 except (Stuck, OutOfWork, RecursionError) as error:
-                    spent = isinstance(error, OutOfWork) or meter.spent > 0.6 * before
                     search.obstacle = search.obstacle or "".join(map(str, error.args))
                 left -= meter.spent
             if proof:
@@ -72,7 +71,7 @@ def by_calculus(
                 )
             if found := hunt.around(suspects()):
                 return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", *found)
-    return Evidence(Verdict.UNDECIDED, METHOD, _advice(search, spent, strict))
+    return Evidence(Verdict.UNDECIDED, METHOD, _advice(search, meter.ran_out, strict))
 
 
 def _prove(

@@ -18,6 +18,7 @@ class OutOfWork(Exception):
 class Meter:
     limit: int
     spent: int = 0
+    ran_out: bool = False  # Whether any attempt was cut short.
 
 
 _METER: ContextVar[Meter] = ContextVar("meter")
@@ -28,6 +29,7 @@ def spend(units: int) -> None:
     if meter := _METER.get(None):
         meter.spent += units
         if meter.spent > meter.limit:
+            meter.ran_out = True
             raise OutOfWork
 
 
