@@ -70,7 +70,7 @@ def test_a_proof_reads_as_nested_steps():
     first, *steps = prove(x * log(x), ">=", x - 1, over={x: RAY}).steps
     assert "smaller side" in first
     assert steps[0] == "for x in (0, ∞): x*log(x) - x + 1 ≥ 0, on each side of x = 1"
-    assert steps[1].startswith("  for x in (0, 1): x*log(x) - x + 1 ≥ 0, as its ratio to x falls")
+    assert steps[1].startswith("  for x in (0, 1): x*log(x) - x + 1 ≥ 0, as it falls in x")
     assert steps[2] == "    as x → 1 it tends to 0"
 
 

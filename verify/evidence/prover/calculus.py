@@ -51,7 +51,8 @@ def by_calculus(
         hunt, left = Hunt(slack, spans, strict, domain), max_work
         on_line = len(slack.free_symbols) == 1
         for depth, part in ((LINE_DEPTH, 1.0),) if on_line else _ROUNDS:
-            proof, search.unsolved, search.obstacle = None, None, ""
+            search.restart()
+            proof = None
             with allowance(int(left * part)) as meter:
                 try:
                     proof = _prove(
@@ -71,7 +72,7 @@ def by_calculus(
                 )
             if found := hunt.around(suspects()):
                 return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", *found)
-    return Evidence(Verdict.UNDECIDED, METHOD, _advice(search, meter.ran_out, strict))
+    return Evidence(Verdict.UNDECIDED, METHOD, _advice(search, meter.ran_out > 0, strict))
 
 
 def _prove(
@@ -96,7 +97,7 @@ def _prove(
 
 
 def _advice(search: Search, spent: bool, strict: bool) -> str:
-    reason = search.obstacle or "the work ran out"
+    reason = "the work ran out" if spent or not search.obstacle else search.obstacle
     if goal := search.unsolved:
         claim = str(goal) if len(str(goal)) < 200 else "a long derivative's sign"
         reason = f"it could not show {claim}" + f" for {goal.region}" * bool(goal.region.ends)

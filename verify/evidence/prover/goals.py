@@ -14,7 +14,7 @@ from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.algebra.values import side
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck, share, spend
+from verify.evidence.prover.work import Stuck, interruptions, share, spend
 
 T = TypeVar("T")
 
@@ -63,6 +63,7 @@ class Search:
     obstacle: str = ""
     _proved: dict[tuple[Form, str, bool], Proof] = field(default_factory=dict)
     _failed: dict[tuple[Form, str, bool], float] = field(default_factory=dict)
+    _hurried: set[tuple[Form, str, bool]] = field(default_factory=set)
     _kept: dict[Any, Any] = field(default_factory=dict)
     _nesting: int = 0
 
@@ -70,6 +71,11 @@ class Search:
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
+
+    def restart(self) -> None:
+        """Begin a round, forgetting the failures that more work might mend."""
+        self._failed = {key: at for key, at in self._failed.items() if key not in self._hurried}
+        self._hurried, self.unsolved, self.obstacle = set(), None, ""
 
     def prove(self, form: Form, region: Region, strict: bool, depth: int) -> Proof:
         """That form ≥ 0 (> 0 if strict) on the region, by methods nested at most `depth` deep."""
@@ -84,6 +90,7 @@ class Search:
         goal = Goal(form, region, strict, depth, self)
         self._failed[key] = depth  # Set now, so that no proof can rest on itself.
         self._nesting += 1
+        before = interruptions()
         try:
             self._proved[key] = self._attempt(goal)
         except Fails as error:
@@ -91,6 +98,8 @@ class Search:
             raise Stuck(*error.args) from None
         finally:
             self._nesting -= 1
+            if interruptions() > before:
+                self._hurried.add(key)
         return self._proved[key]
 
     def _attempt(self, goal: "Goal") -> Proof:

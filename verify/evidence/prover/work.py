@@ -18,7 +18,7 @@ class OutOfWork(Exception):
 class Meter:
     limit: int
     spent: int = 0
-    ran_out: bool = False  # Whether any attempt was cut short.
+    ran_out: int = 0  # How many attempts were cut short.
 
 
 _METER: ContextVar[Meter] = ContextVar("meter")
@@ -29,8 +29,12 @@ def spend(units: int) -> None:
     if meter := _METER.get(None):
         meter.spent += units
         if meter.spent > meter.limit:
-            meter.ran_out = True
+            meter.ran_out += 1
             raise OutOfWork
+
+
+def interruptions() -> int:
+    return _METER.get().ran_out
 
 
 @contextmanager
