@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from typer.testing import CliRunner
 
 import prefixsim_jax as ps
@@ -123,6 +123,7 @@ def test_a_wide_trial_gets_small_blocks_but_a_shared_table_does_not():
         (uniform, {"sweep": {"mean": [1]}}, "a field of the result"),
         (uniform, {"sweep": {"n": []}}, "at least one value"),
         (uniform, {"sweep": {"n": [[1]]}}, "finite numbers or words"),
+        (lambda key, n: 0, {"sweep": {"n": [1, "1"]}}, "print alike"),
         (uniform, {"block": 0}, "block must be"),
     ],
 )
@@ -172,3 +173,21 @@ def test_kl_refuses_what_it_cannot_measure():
     ]:
         with pytest.raises(ValueError, match=message):
             mc.kl(**keywords)
+
+
+@pytest.mark.slow
+def test_kl_of_tokens_matches_the_multinomial():
+    chances = np.array([0.2, 0.0, 0.3, 0.5])
+    model = ps.TokenModel(lambda logits, *_: ((), logits), jnp.log(chances), (), 3, 4)
+    few, many = mc.kl(m=[5, 10**9], family=model, trials=30_000, alpha=ALPHA).rows
+    # A node's KL is a sum over its tokens, and each token's count is a binomial.
+    k = np.arange(6)[:, None]
+    terms = stats.binom.pmf(k, 5, chances[chances > 0]) * special.rel_entr(
+        k / 5, chances[chances > 0]
+    )
+    assert holds(few, 3 * terms.sum() / math.log(2))
+    assert few["high"] < 1.15 * few["low"]
+    assert (few["bound"], few["verdict"]) == (3 * 3 / 5, "tested")
+    # Twice m times a node's KL in nats tends to chi-squared with 2 degrees of freedom.
+    assert holds(many, 3 / 1e9 / math.log(2))
+    assert many["high"] < 1.5 * many["low"]

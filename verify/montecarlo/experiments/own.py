@@ -79,6 +79,8 @@ def run(
         if limit is not None:
             limits[points[-1].name] = _finite(_evaluate(limit, side, at), side)
 
+    if len({at.name for at in points}) < len(points):
+        raise ValueError("two points of the sweep print alike, as 1 and '1' do; give one of them")
     caption, columns = "The mean is that of the trial's values.", ("mean", "low", "high")
     if limits:
         caption += f" It is claimed to be {side.replace('_', ' ')} the bound."
