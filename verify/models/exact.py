@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 
+from prefixsim_jax.checks import is_traced
 from verify.models.sites import (
     Model,
     Site,
@@ -74,7 +75,7 @@ def exact_law(model: Model) -> Law:
         trace = handlers.trace(handlers.substitute(model, assignment)).get_trace()
         laws = {name: unexpanded(trace[name]["fn"]) for name in assignment}
         for name, law in laws.items():
-            if isinstance(getattr(law, "total_count", 1), jax.core.Tracer):
+            if is_traced(getattr(law, "total_count", 1)):
                 raise ValueError(f"the total_count of site {name!r} must not depend on other sites")
         return {name: jnp.broadcast_to(law.probs, sites[name].shape) for name, law in laws.items()}
 

@@ -3,7 +3,7 @@
 import math
 from numbers import Integral
 
-import jax
+from prefixsim_jax.checks import is_traced
 
 
 def check_count(name: str, value: int, low: int, high: float = math.inf) -> None:
@@ -14,5 +14,5 @@ def check_count(name: str, value: int, low: int, high: float = math.inf) -> None
 
 def check_bias(name: str, value: float) -> None:
     """A traced value, such as a latent site of a larger model, is left to NumPyro's checks."""
-    if not isinstance(value, jax.core.Tracer) and not 0 <= value <= 1:
+    if not is_traced(value) and not 0 <= value <= 1:
         raise ValueError(f"{name} must be in [0, 1], got {value!r}")
