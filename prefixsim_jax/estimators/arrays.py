@@ -4,6 +4,8 @@ An estimator's bookkeeping is hundreds of operations on a few numbers. XLA takes
 them and NumPy takes microseconds to run them, so they are compiled only inside a caller's trace.
 """
 
+import inspect
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,7 +15,8 @@ import numpy as np
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.oracles.cost import Count
-from prefixsim_jax.random.keys import Stream, Words, derive
+from prefixsim_jax.random.arithmetic import stored
+from prefixsim_jax.random.keys import Stream, Words, derive, threefry
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,24 +55,33 @@ def scan(step: Callable[[T, Any], tuple[T, Any]], carry: T, n: int, xp: Any) -> 
 
 
 def fork(key: Words, index: Values) -> Words:
-    """An independent key for each `index`. The two libraries give different ones."""
+    """An independent key for each `index`."""
+    return _derive(key, Stream.CHILD, index)
+
+
+def uniform(key: Words, stream: Stream, shape: tuple[int, ...]) -> Values:
+    """Numbers in [0, 1), fresh for each stream."""
+    index = namespace(key).arange(math.prod(shape), dtype=np.uint32).reshape(shape)
+    numbers = real(_derive(key, stream, index)[0] >> 8) * 2.0**-24
+    return stored(numbers) if checks.is_traced(numbers) else numbers
+
+
+@quietly
+def _derive(key: Words, stream: Stream, index: Values) -> Words:
+    """`derive`, with the same bits in either library."""
     if checks.is_traced((key, index)):
-        return derive(key, Stream.CHILD, index)
-    words: Values = np.random.SeedSequence([*map(int, key), int(index)]).generate_state(2)
-    return words[0], words[1]
+        return derive(key, stream, index)
+    return inspect.unwrap(threefry)(on_host(key), np.uint32(stream), np.uint32(index))
 
 
 def generator(key: Words, *labels: Values) -> np.random.Generator:
-    """NumPy's random numbers for a concrete key, independent for different `labels`."""
+    """NumPy's own random numbers for a concrete key, independent for different `labels`."""
     return np.random.default_rng([*map(int, key), len(labels), *map(int, labels)])
 
 
-def uniform(key: Words, stream: Stream, shape: tuple[int, ...], turn: Values = 0) -> Values:
-    """Numbers in [0, 1), fresh for each stream and each `turn` below 2**24."""
-    if not checks.is_traced((key, turn)):
-        return generator(key, stream, turn).random(shape)
-    index = jnp.arange(np.prod(shape), dtype=jnp.uint32).reshape(shape)
-    return (derive(key, stream, index, turn)[0] >> 8).astype(float) * 2.0**-24
+def real(x: Values) -> Values:
+    """`x` in JAX's float type, so that both libraries round alike."""
+    return x.astype(jax.dtypes.canonicalize_dtype(float))
 
 
 def total(counts: Values) -> Total:

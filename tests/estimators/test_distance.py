@@ -52,7 +52,7 @@ def many_paths(sides):
     design = Design(*sizes, jnp.array([1, 0.5, 0.5, 0.25]), jnp.asarray(jnp.inf))
 
     def batch(key):
-        found = observe(sides, unpack_one(key), 0, design, 4096)
+        found = observe(sides, unpack_one(key), design, 4096)
         return telescope(found.values, found.reached[None], design.reach)
 
     return jax.lax.map(batch, jax.random.split(KEY, 16)).swapaxes(0, 1).reshape(2, -1)
@@ -110,7 +110,7 @@ def test_the_single_level_phase_finishes_what_the_allowance_did_not(pair):
     def report(state):
         return ps.Estimate.of(state.interval, state.samples, state.bits, "both")
 
-    found = sequential.estimate_sequentially(unpack_one(KEY), sides, goal, 512, report, None)
+    found = sequential.estimate_sequentially(unpack_one(KEY), sides, goal, 64, report, None)
     assert found.low <= pair.distance <= found.high <= found.low + 0.2
     assert found.samples <= 5000 + single_sizes(8, 2, 0.1, SURE).samples
 

@@ -1,5 +1,9 @@
 """Each interval is at alpha = 1e-7, which is then its false-failure rate."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -104,3 +108,24 @@ def test_a_jax_oracle_is_charged_for_exactly_its_requests():
 def test_traced_eps_is_refused():
     with pytest.raises(TypeError, match="eps sets the sample sizes"):
         jax.jit(lambda eps: ps.estimate_tv(KEY, hidden(0.5), hidden(0.5), eps))(0.1)
+
+
+def test_a_traced_decision_is_the_eager_one():
+    """Rounding may change a batch's size, which has chance about 1e-3 a run."""
+
+    def decide(key, p):
+        return ps.decide_tv(key, product(p), ps.Product(HALF), 0.05, 0.3, SURE)
+
+    keys, chances = jax.random.split(KEY, 2), np.array([0.5, 1.0])
+    found = jax.vmap(decide)(keys, chances)
+    assert found.decision.tolist() == ["close", "far"]
+    assert found.samples.tolist() == [
+        decide(*each).samples for each in zip(keys, chances, strict=True)
+    ]
+
+
+@pytest.mark.slow
+def test_inputs_and_keys_sharded_along_explicit_axes():
+    script = Path(__file__).with_name("on_two_devices.py")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert done.stdout.strip() == "ok", done.stderr

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from prefixsim_jax.distributions.base import State
-from prefixsim_jax.estimators.arrays import Total, Values, namespace, uniform
-from prefixsim_jax.random.keys import Stream, Words
+from prefixsim_jax.estimators.arrays import Total, Values, namespace, on_host, real
+from prefixsim_jax.random.keys import Words
 
 # What a side needs to sample under some edges: a pytree whose leaves begin with (lanes, edges).
 Edges = Any
@@ -19,7 +19,7 @@ class Answers(NamedTuple):
     Attributes:
         total: (rows, ...) the sum of the answers; negative on a fault.
         square: (...) the sum of their squares in the first row.
-        one: (...) one answer of the first row, chosen at random.
+        one: (...) one noisy answer of the first row. For samples it is left 0.
     """
 
     total: Values
@@ -35,12 +35,14 @@ class Side:
     Attributes:
         traceable: whether the methods run under `jit`.
         guarded: whether it may be asked only under prefixes that it has produced itself.
+        noisy: whether its answers are probabilities, not samples.
         light: whether `Edges` are small enough to keep for a whole path.
         unit: whether each sample is sure to generate one token only.
     """
 
     traceable: ClassVar[bool]
     guarded: ClassVar[bool] = True
+    noisy: ClassVar[bool] = False
     light: bool = True
     unit: bool = False
     oracle: Any
@@ -69,9 +71,9 @@ class Side:
 
     def answers(self, key: Words, turn: Values, edges: Edges, m: Values) -> Answers:
         """The same queries, with all that they tell."""
-        hits = self.hits(key, turn, edges, m).astype(float)
-        coins = uniform(key, Stream.SIGNS, m.shape[1:], turn)
-        return Answers(hits, hits[0], (coins * m[0].astype(float) < hits[0]).astype(float))
+        hits = self.hits(key, turn, edges, m)
+        hits = real(on_host(hits))
+        return Answers(hits, hits[0], 0 * hits[0])
 
     def bits(self, trials: Values) -> Total:
         """The bits or tokens that `trials[depth]` samples at each depth generate."""
@@ -122,16 +124,16 @@ class _Exact(Simulated):
 
 
 def ask(
-    keys: Sequence[Words], turn: Values, sides: Sequence[Side], edges: Sequence[Edges], m: Values
+    key: Words, turn: Values, sides: Sequence[Side], edges: Sequence[Edges], m: Values
 ) -> Answers:
     """All sides' answers to m[row, lane, side, edge] queries."""
-    xp = namespace(m)
+    xp = namespace(m, edges)
     if not any(side.guarded for side in sides):
         # Their edges are bare chances, so one call of the binomial kernel serves them all.
         pooled = [xp.stack(chances, 1) for chances in zip(*edges, strict=True)]
-        return sides[0].answers(keys[0], turn, pooled, m)
+        return sides[0].answers(key, turn, pooled, m)
     found = [
-        side.answers(key, turn, own, m[:, :, i])
-        for i, (key, side, own) in enumerate(zip(keys, sides, edges, strict=True))
+        side.answers(key, len(sides) * turn + i, own, m[:, :, i])
+        for i, (side, own) in enumerate(zip(sides, edges, strict=True))
     ]
     return Answers(*(xp.stack(parts, -2) for parts in zip(*found, strict=True)))

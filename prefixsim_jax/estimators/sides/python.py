@@ -64,6 +64,8 @@ class PythonSide(Side):
 class PythonNoisySide(PythonSide):
     """A `PythonNoisyOracle`, whose answers are probabilities."""
 
+    noisy = True
+
     def token(self, key: Words, state: State, depth: Values, wanted: Values) -> tuple[Values, ...]:
         rng = generator(key, Stream.PATH, depth)
         tokens, answers = np.zeros(len(state), np.int32), np.ones(len(state))

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 import jax
@@ -13,12 +13,16 @@ from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.estimators.arrays import on_host
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.sides.python import PythonSide
+from prefixsim_jax.meshes import automatic
 from prefixsim_jax.oracles.cost import Count
-from prefixsim_jax.oracles.python import PythonOracle, SamplerError
+from prefixsim_jax.oracles.python import PythonOracle, RepeatError, SamplerError
+from prefixsim_jax.random.keys import Words
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Estimate)
 Progress = Callable[[Estimate], object]
+
+_FEW = 64
 
 
 def traceable(inputs: Iterable[Any]) -> bool:
@@ -35,9 +39,30 @@ def call(f: Callable[..., T], inputs: Sequence[Any], *arguments: Any, **static: 
     return on_host(f(tuple(inputs), *arguments, **static))
 
 
+def call_briefly(f: Callable[..., T], inputs: Sequence[Any], *arguments: Any, lanes: int) -> T:
+    """`call`, but for a few lanes on a CPU `f` runs in NumPy, and only what it calls is compiled.
+
+    Such a run is over sooner than `f` would be compiled. The random numbers are the same.
+    """
+    if lanes > _FEW or jax.default_backend() != "cpu" or checks.is_traced((inputs, arguments)):
+        return call(f, inputs, *arguments, lanes=lanes)
+    return f(tuple(inputs), *arguments, lanes=lanes)
+
+
 @cache
 def _compiled(f: Callable[..., T], static: tuple[str, ...]) -> Callable[..., T]:
-    return jax.jit(f, static_argnames=static)
+    @wraps(f)
+    def placed(*arguments: Any, **constants: Any) -> T:
+        return automatic(partial(f, **constants))(*arguments)
+
+    return jax.jit(placed, static_argnames=static)
+
+
+def on_any_mesh(estimate: Callable[..., E], key: Words, inputs: Sequence[Any]) -> E:
+    """`estimate(key, inputs)`. Under a trace, the compiler lays out what is sharded."""
+    if checks.is_traced((key, inputs)) and traceable(inputs):
+        estimate = jax.jit(automatic(estimate))
+    return estimate(key, inputs)
 
 
 def run(
@@ -64,6 +89,9 @@ def run(
         settled = meter.read("samples")
         try:
             state = step(state)
+        except RepeatError:
+            # The batches before it were no samples either, so there is no estimate to keep.
+            raise
         except SamplerError as error:
             unsettled = meter.read("samples") - settled
             raise PartialEstimateError(str(error), estimate(unsettled)) from error

@@ -15,6 +15,7 @@ from prefixsim_jax.distributions import walk
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.estimators.arrays import Total, exact, on_host, total
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
+from prefixsim_jax.meshes import automatic
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.pytree import Pytree
@@ -39,24 +40,28 @@ class JaxSide(Side, Pytree):
         return not self.guarded or self.n * path_bytes(self.oracle) <= _KEPT_BYTES
 
     @partial(jax.jit, static_argnums=1)
+    @automatic
     def start(self, lanes: int) -> State:
         return jax.vmap(self.oracle.start, axis_size=lanes)()
 
     @jax.jit
+    @automatic
     def token(self, key: Words, state: State, depth: Array, wanted: Array) -> tuple[Array, ...]:
-        keys = pack(derive(key, Stream.PATH, depth, jnp.arange(len(wanted))))
+        keys = neighbour(key, depth * len(wanted) + jnp.arange(len(wanted), dtype=jnp.int32))
         token, answer = jax.vmap(self._token, (0, 0, None, 0))(keys, state, depth, wanted)
         return checks.tokens(token, self.oracle.vocabulary), answer
 
-    def _token(self, key: Array, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
-        return self.oracle.token(key, state, depth, wanted), jnp.ones(())
+    def _token(self, key: Words, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
+        return self.oracle.token(pack(derive(key, Stream.COIN)), state, depth, wanted), jnp.ones(())
 
     @jax.jit
+    @automatic
     def follow(self, state: State, depth: Array, token: Array, wanted: Array) -> tuple[Any, ...]:
         after = jax.vmap(self.oracle.advance, (0, None, 0))(state, depth, token)
         return after, (state, jnp.broadcast_to(depth, token.shape), token)
 
     @jax.jit
+    @automatic
     def hits(self, key: Words, turn: Array, edges: Edges, m: Array) -> Array:
         hits = _at_each_edge(jax.vmap(self.oracle.hits, (0, None, None, None, 0)), 1)(
             _keys(key, turn, m.shape), *edges, m
@@ -75,6 +80,7 @@ class JaxSide(Side, Pytree):
         return total(trials) if self.unit else exact(self._bits(trials))
 
     @jax.jit
+    @automatic
     def _bits(self, trials: Array) -> Count:
         def add(depth: Array, bits: Count) -> Count:
             return bits + Count(trials[depth]) * self.oracle.bits_per_sample(depth)
@@ -94,37 +100,45 @@ class BinomialSide(JaxSide):
     guarded = False
 
     @partial(jax.jit, static_argnums=1)
+    @automatic
     def start(self, lanes: int) -> State:
         return jax.vmap(self.oracle.start, axis_size=lanes)(), jnp.ones(lanes, bool)
 
-    def _token(self, key: Array, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
-        return super()._token(key, state[0], depth, wanted)
+    def _token(self, key: Words, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
+        # A node hashes its key itself, and `follow` finds out if it is invalid.
+        return self.oracle._mu.node(state[0], depth, wanted).draw(pack(key))[0], jnp.ones(())
 
     @jax.jit
+    @automatic
     def follow(self, state: State, depth: Array, token: Array, wanted: Array) -> tuple[Any, ...]:
         def one(state: State, reached: Array, token: Array) -> tuple[Any, ...]:
             miss, hit = self.oracle._mu.node(state, depth, reached).odds(token)
-            edge = jnp.where(jnp.isnan(hit), hit, miss), hit
+            edge = (
+                jnp.where(reached, jnp.where(jnp.isnan(hit), hit, miss), 1),
+                jnp.where(reached, hit, 0),
+            )
             return (self.oracle.advance(state, depth, token), reached & (hit > 0)), edge
 
         return jax.vmap(one)(state[0], state[1] & wanted, token)
 
     @jax.jit
+    @automatic
     def hits(self, key: Words, turn: Array, edges: Edges, m: Array) -> Array:
         index = jnp.arange(m.size, dtype=jnp.uint32).reshape(m.shape)
         keys = neighbour(derive(key, Stream.DRAW, turn), index)
-        return jnp.where(m == 0, 0, count_ones(keys, m, edges[0][None], edges[1][None]))
+        return count_ones(keys, m, edges[0][None], edges[1][None])
 
 
 class NoisySide(JaxSide):
     """A `NoisyOracle`, whose answers are probabilities."""
 
-    light = False
+    noisy, light = True, False
 
-    def _token(self, key: Array, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
-        return self.oracle.draw(key, state, depth)
+    def _token(self, key: Words, state: State, depth: Array, wanted: Array) -> tuple[Array, Array]:
+        return self.oracle.draw(pack(key), state, depth)
 
     @jax.jit
+    @automatic
     def answers(self, key: Words, turn: Array, edges: Edges, m: Array) -> Answers:
         keys = _keys(key, turn, m.shape[1:])
         return Answers(*_at_each_edge(self.oracle.sums, 0)(keys, *edges, m))
@@ -151,10 +165,12 @@ class JaxKnown(Known, Pytree):
         self.mu, self.n = mu, mu.n
 
     @partial(jax.jit, static_argnums=2)
+    @automatic
     def draw(self, key: Words, lanes: int, paths: Array) -> tuple[Array, Array]:
         return self.mu.sample_and_log_prob(pack(key), (lanes,))
 
     @jax.jit
+    @automatic
     def score(self, x: Array, paths: Array) -> Array:
         return self.mu.log_prob(x)
 

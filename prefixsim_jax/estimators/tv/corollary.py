@@ -19,6 +19,7 @@ from prefixsim_jax.estimators.arrays import (
 from prefixsim_jax.estimators.result import Estimate
 from prefixsim_jax.estimators.sides import Progress, call, run
 from prefixsim_jax.random.keys import Words
+from prefixsim_jax.simulation.accuracy import samples_per_edge
 
 SUCCESS = Fraction(7, 8) ** 2 * Fraction(8, 9)
 _BITS_PER_CHUNK = 2**22
@@ -49,10 +50,7 @@ def corollary_sizes(
 
     A chunk has at most `lanes` paths.
     """
-    m = math.ceil(36 * n / Fraction(str(eps)) ** 2)
-    if vocabulary > 2:
-        # A node's expected KL is at most (vocabulary − 1)/m nats, and delta is in bits.
-        m = math.ceil(m * (vocabulary - 1) / math.log(2))
+    m = samples_per_edge(n, Fraction(str(eps)) ** 2 / 36, None, vocabulary)
     paths = math.ceil(math.log(18) / (2 * (eps / 3) ** 2))
     chunks = -(-paths // (lanes or max(1, _BITS_PER_CHUNK // n)))
     paths = -(-paths // chunks)

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from jax import Array
 from prefixsim_jax import checks
 from prefixsim_jax.estimators.arrays import namespace
 from prefixsim_jax.estimators.result import Estimate, fraction, sample_limit
+from prefixsim_jax.estimators.sides import on_any_mesh
 from prefixsim_jax.estimators.tv.goal import adaptive_goal
 from prefixsim_jax.estimators.tv.pair import Pair, Source
 from prefixsim_jax.estimators.tv.sequential import State, estimate_sequentially
@@ -102,7 +104,10 @@ def decide_tv(
         return Decision.between(found, near, far)
 
     lanes = pair.lanes(2 * eps, batch_size)
-    return estimate_sequentially(words, pair.sides, goal, lanes, report, progress)
+    loop = partial(
+        estimate_sequentially, goal=pair.paced(goal), lanes=lanes, report=report, progress=progress
+    )
+    return on_any_mesh(loop, words, pair.sides)
 
 
 def _threshold(value: Any, name: str) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefixsim_jax.estimators.arrays import Values, namespace, quietly, scan
+from prefixsim_jax.estimators.arrays import Values, namespace, quietly, real, scan
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Side, ask
 from prefixsim_jax.random.keys import Words
 
@@ -25,6 +25,7 @@ class Design(NamedTuple):
         most: the most for any edge.
         reach: the chance that a path is sampled at each level, falling from 1.
         limit: the batch is abandoned rather than spend more samples than this.
+        blur: a factor on the width of the lower statistic's ramp.
     """
 
     paths: Values
@@ -34,6 +35,7 @@ class Design(NamedTuple):
     most: Values
     reach: Values
     limit: Values
+    blur: Values = 1.0
 
 
 class Tally(NamedTuple):
@@ -44,7 +46,7 @@ class Tally(NamedTuple):
         odds: its guess at an answer's variance over its squared mean: (1 − p)/p for samples.
         trials: (levels, ...) the samples that each level added.
         hits: (levels, ...) the sum of their answers.
-        one: one answer of the lowest level, chosen at random.
+        one: one noisy answer of the lowest level.
         fault: whether the oracle failed there.
     """
 
@@ -57,7 +59,7 @@ class Tally(NamedTuple):
 
 
 def sample_edges(
-    keys: Sequence[Words],
+    key: Words,
     turn: Values,
     sides: Sequence[Side],
     edges: Sequence[Edges],
@@ -69,8 +71,10 @@ def sample_edges(
 
     `reached[level, lane, edge]` says where to sample. Each `turn` draws afresh.
     """
-    xp = namespace(reached)
-    reached = xp.stack([reached] * len(sides), 2)
+    xp = namespace(reached, edges)
+    reached = xp.broadcast_to(
+        reached[:, :, None], (*reached.shape[:2], len(sides), reached.shape[2])
+    )
 
     # The pilot and the levels take turns in one loop, so that each oracle compiles once.
     def stage(carry: tuple[Tally, Values], index: Values) -> tuple[tuple[Tally, Values], None]:
@@ -81,7 +85,7 @@ def sample_edges(
         # The factor outweighs the rounding of the difference.
         left = (left - m.astype(float).sum()) * (1 - 2**-22)
         m = xp.where((left >= 0) & ~tally.fault[None], m, 0)
-        found = Answers(*map(xp.asarray, ask(keys, 2 * turn + index, sides, edges, m)))
+        found = Answers(*map(xp.asarray, ask(key, 2 * turn + index, sides, edges, m)))
         odds = xp.where(first, _odds(design.pilot, found), tally.odds)
         fault = tally.fault | (found.total < 0).any(0)
         tally = Tally(xp.where(first, m[0], tally.pilot), odds, m, found.total, found.one, fault)
@@ -95,7 +99,7 @@ def sample_edges(
 @quietly
 def _odds(pilot: Values, found: Answers) -> Values:
     """For samples this is misses/(hits + 1)."""
-    xp, total, size = namespace(found), found.total[0], pilot.astype(float)
+    xp, total, size = namespace(found), found.total[0], real(pilot)
     spread = xp.maximum(size * found.square - total**2, 0) / (total**2 + found.square)
     return xp.where(found.square > 0, spread, size)
 
@@ -104,7 +108,7 @@ def _odds(pilot: Values, found: Answers) -> Values:
 def _levels(design: Design, odds: Values) -> Values:
     """What each level adds. The top has m·√odds, which gives the least variance of log mass."""
     xp = namespace(design, odds)
-    wanted = xp.minimum(design.m.astype(float) * xp.sqrt(odds), design.most.astype(float))
+    wanted = xp.minimum(real(design.m) * xp.sqrt(real(odds)), real(design.most))
     top = xp.clip(xp.ceil(wanted).astype(int), design.least, design.most)[None]
     shifts = _SHIFTS.astype(top.dtype)
     below = xp.where(_SHIFTS[0] == _SHIFTS, -1, (top - 1) >> (shifts + 2))

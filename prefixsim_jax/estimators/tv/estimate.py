@@ -1,11 +1,12 @@
 """The total variation distance: choosing a method, and saying what it can cost."""
 
+from functools import partial
 from typing import Literal, NamedTuple, get_args
 
 from jax import Array
 
 from prefixsim_jax.estimators.result import Estimate, accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.sides import Progress, as_side, traceable
+from prefixsim_jax.estimators.sides import Progress, as_side, on_any_mesh, traceable
 from prefixsim_jax.estimators.tv import goal as goals
 from prefixsim_jax.estimators.tv.corollary import corollary_sizes, estimate_by_corollary
 from prefixsim_jax.estimators.tv.pair import Pair, Source
@@ -63,7 +64,7 @@ def estimate_tv(
     if budget and (eps is not None or cap or method in ("single", "corollary")):
         raise ValueError("budget= takes the place of eps and max_samples, in the default method")
     eps = accuracy(0.05 if eps is None else eps)
-    lanes = pair.lanes(eps, batch_size)
+    lanes = pair.lanes(goals.affordable_eps(shape, budget) if budget else eps, batch_size)
 
     if method == "corollary":
         most = None if batch_size is None else lanes
@@ -73,7 +74,8 @@ def estimate_tv(
                 f"the corollary's method may need {sizes.samples} samples and cannot stop at "
                 f"max_samples = {cap}; use the default method"
             )
-        return estimate_by_corollary(words, pair.sides, eps, sizes, progress)
+        rounds = partial(estimate_by_corollary, eps=eps, sizes=sizes, progress=progress)
+        return on_any_mesh(rounds, words, pair.sides)
 
     if budget:
         goal = goals.budget_goal(shape, budget, alpha)
@@ -88,7 +90,10 @@ def estimate_tv(
         name = "single" if method == "single" else "multilevel" if pair.sampled else "masses"
         return Estimate.of(state.interval, state.samples, state.bits, name)
 
-    return estimate_sequentially(words, pair.sides, goal, lanes, report, progress)
+    loop = partial(
+        estimate_sequentially, goal=pair.paced(goal), lanes=lanes, report=report, progress=progress
+    )
+    return on_any_mesh(loop, words, pair.sides)
 
 
 def tv_cost(

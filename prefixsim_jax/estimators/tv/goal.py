@@ -39,8 +39,10 @@ class Aim(NamedTuple):
         log_level: log(2/alpha), or 1 if only the value's own error counts.
         max_m: the most samples for a fair edge.
         spread: a rare edge gets up to this many times as many.
+        smooth: whether only the value counts, and log ratios are taken to have a smooth law. The
+            two statistics then err by about as much, and their midpoint is better than the gap.
         max_bet: larger bets would let a few early paths outweigh the rest.
-        pace: the most paths in a batch, as a share of those before it.
+        pace: how fast batches grow once m has settled, as a share of the paths before them.
         fewest: the fewest paths in a batch, unless the allowance ends.
         near, far: the run also stops once the distance is above `near`, or below `far`.
     """
@@ -50,6 +52,7 @@ class Aim(NamedTuple):
     log_level: Values
     max_m: Values
     spread: Values
+    smooth: bool = False
     max_bet: Values = 1.5
     pace: Values = 1.0
     fewest: Values = 1.0
@@ -131,4 +134,11 @@ def single_goal(shape: Shape, eps: float, alpha: float, cap: int | None) -> Goal
 
 
 def budget_goal(shape: Shape, budget: int, alpha: float) -> Goal:
-    return make_goal(shape, 0, budget, alpha, Sizes(1, 0, 0, 0), 0)
+    goal = make_goal(shape, 0, budget, alpha, Sizes(1, 0, 0, 0), 0)
+    return goal._replace(aim=goal.aim._replace(smooth=shape.vocabulary > 2))
+
+
+def affordable_eps(shape: Shape, budget: int) -> float:
+    """A rough guess at the half-width that a budget buys for a typical pair."""
+    typical = shape._replace(vocabulary=2).sizes(0.05, 0.05).samples / (30 if shape.sides else 1)
+    return float(0.05 * (typical / budget) ** (1 / 4 if shape.sides else 1 / 2))

@@ -1,6 +1,5 @@
 """The two inputs of a comparison: checking them, and sizing a batch for them."""
 
-import math
 from typing import Any, NamedTuple
 
 from prefixsim_jax import checks
@@ -9,14 +8,13 @@ from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.estimators.sides import as_known, as_side, traceable
-from prefixsim_jax.estimators.tv.goal import Shape
-from prefixsim_jax.estimators.tv.paths import together
+from prefixsim_jax.estimators.tv.goal import Goal, Shape
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle
 
 Source = Distribution | Masses | Oracle | PythonOracle
 
-_EDGES_PER_BATCH = 2**16
+_EDGES_PER_BATCH = 2**17
 
 
 class Pair(NamedTuple):
@@ -58,22 +56,24 @@ class Pair(NamedTuple):
     def sides(self) -> tuple[Any, ...]:
         return *map(as_side, self.sampled), *map(as_known, self.known)
 
+    def paced(self, goal: Goal) -> Goal:
+        """Python inputs are slow by the sample, not by the batch, so their batches stay small."""
+        inputs = *self.sampled, *self.known
+        return goal if traceable(inputs) else goal._replace(aim=goal.aim._replace(pace=0.0))
+
     def lanes(self, eps: float, batch_size: int | None) -> int:
         """The most paths in a batch. JAX computes them all, so few sizes should serve every eps."""
         models = [side for side in (*self.sampled, *self.known) if traceable([side])]
         if batch_size is not None:
             return min(checks.positive_int(batch_size, "batch_size"), MAX_LANES)
-        sides = tuple(map(as_side, self.sampled))
-        if not sides:
-            # Between a twelfth and a twenty-fourth of the paths that Hoeffding's bound asks for.
-            wanted = min(max(2 ** math.floor(math.log2(0.15 / eps**2)), 8), 1024)
-        elif not traceable(sides) or eps >= 0.15:
+        # A run takes from 0.1/eps² to 5/eps² paths.
+        wanted = 16 if eps >= 0.15 else 64 if eps >= 0.04 else 256 if eps >= 0.01 else 1024
+        if not traceable(self.sampled):
             # Small batches lose little when a Python sampler fails.
             wanted = 16
-        else:
-            wanted = 512 if together(sides) else 128
-        edges = _EDGES_PER_BATCH * (1 if sides and together(sides) else 4)
-        return max(1, min(wanted, edges // self.shape.n, lanes_for(*models)))
+        elif not self.sampled:
+            wanted //= 2
+        return max(1, min(wanted, _EDGES_PER_BATCH // self.shape.n, lanes_for(*models)))
 
 
 def _drawable(side: Source) -> bool:

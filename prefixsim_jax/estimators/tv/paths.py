@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from prefixsim_jax.estimators.arrays import Values, fork, namespace, scan, uniform
-from prefixsim_jax.estimators.sides import Side
+from prefixsim_jax.estimators.arrays import Values, namespace, scan, uniform
+from prefixsim_jax.estimators.sides import Side, call
 from prefixsim_jax.estimators.tv.edges import Design, Tally, sample_edges
 from prefixsim_jax.random.keys import Stream, Words
 
@@ -15,7 +15,8 @@ class Counts(NamedTuple):
 
     Attributes:
         x: (lanes, n) the tokens.
-        own: (lanes, n) the answer that each token was drawn from, for that token; 0 if none was.
+        own: (lanes, n) the answer that each token was drawn from, for that token.
+        paid: (lanes, n) the edges that were sampled; the tally's others count for nothing.
         source: (lanes,) the side that each path was drawn from.
         reached: (levels, lanes) whether the path was sampled at that level.
         tally: the samples under each path's n edges.
@@ -25,6 +26,7 @@ class Counts(NamedTuple):
 
     x: Values
     own: Values
+    paid: Values
     source: Values
     reached: Values
     tally: Tally
@@ -42,54 +44,66 @@ def together(sides: tuple[Side, ...]) -> bool:
 
 def sample_paths(sides: tuple[Side, ...], key: Words, design: Design, lanes: int) -> Counts:
     """Draw each path from a random side by the chain rule, with fresh samples at every edge."""
-    xp, n, at_once = namespace(key, design), sides[0].n, together(sides)
-    keys = [fork(key, i) for i in range(len(sides))]
+    xp, n = namespace(key, design), sides[0].n
     coins, used = uniform(key, Stream.PATH, (2, lanes)), xp.arange(lanes) < design.paths
     source = (coins[0] * len(sides)).astype(int)
-    others = source[:, None] != xp.arange(len(sides))[None]
     # Sorted, each level's paths lie side by side, and the kernel skips the lanes past them.
     reached = xp.sort(xp.where(used, coins[1], 1))[None] < design.reach[:, None]
     left = design.limit - n * design.paths.astype(float)
+    x, own, paid, found, left = call(_walk, sides, key, design, source, reached, left)
+    xp, x, own, paid = namespace(x), x.T, own.T, paid.T
+
+    if together(sides):
+        edges = jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), found)
+        where, alone = reached[..., None] & (paid & (x >= 0))[None], len(sides) == 1
+        limit = left if alone else xp.asarray(xp.inf, float)
+        tally, rest = sample_edges(key, xp.int32(0), sides, edges, where, design, limit)
+        paid, left = (paid, rest) if alone else _cut(tally, paid, source, left)
+    else:
+        tally = Tally(*(xp.moveaxis(part[..., 0], 0, -1) for part in found))
+    valid = ~(tally.fault | (x < 0)[:, None]).any()
+    return Counts(x, own, paid, source, reached, tally, valid, left >= 0)
+
+
+def _walk(
+    sides: tuple[Side, ...],
+    key: Words,
+    design: Design,
+    source: Values,
+    reached: Values,
+    left: Values,
+) -> tuple[Any, ...]:
+    """For each depth: the tokens, their answers, the live lanes, and the edges or their tally."""
+    xp, at_once = namespace(key, design), together(sides)
 
     def descend(carry: Any, depth: Values) -> tuple[Any, Any]:
         states, alive, left = carry
-        token, own = _draw(keys, sides, states, depth, source, alive)
-        broken, token = token < 0, xp.maximum(token, 0)
-        alive = alive & ~broken
-        states, edges = zip(
-            *(side.follow(s, depth, token, alive) for side, s in zip(sides, states, strict=True)),
+        drawn, own = _draw(key, sides, states, depth, source, alive)
+        token, going = xp.maximum(drawn, 0), alive & (drawn >= 0)
+        states, found = zip(
+            *(side.follow(s, depth, token, going) for side, s in zip(sides, states, strict=True)),
             strict=True,
         )
-        if at_once:
-            return (states, alive, left), (token, own, broken, edges)
-        wanted, edges = (reached & alive[None])[..., None], _with_axis(edges)
-        tally, left = sample_edges(keys, depth, sides, edges, wanted, design, left)
-        alive = alive & ~_stops(tally, others)[:, 0] & (left >= 0)
-        return (states, alive, left), (token, own, broken, tally)
+        if not at_once:
+            where, edges = (reached & going[None])[..., None], _with_axis(found)
+            tally, left = sample_edges(key, depth, sides, edges, where, design, left)
+            going = going & ~_stops(tally, source)[:, 0] & (left >= 0)
+        return (states, going, left), (drawn, own, alive, found if at_once else tally)
 
-    start = tuple(side.start(lanes) for side in sides), used & (left >= 0), left
-    (_, alive, left), (x, own, broken, found) = scan(descend, start, n, xp)
-    x, own, broken = x.T, own.T, broken.T
-    if not at_once:
-        tally = Tally(*(xp.moveaxis(part[..., 0], 0, -1) for part in found))
-    else:
-        edges = jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), found)
-        wanted = xp.stack([reached & alive[None]], -1).repeat(n, -1)
-        limit = left if len(sides) == 1 else xp.inf * xp.ones(())
-        tally, rest = sample_edges(keys, xp.int32(0), sides, edges, wanted, design, limit)
-        tally, own, left = (tally, own, rest) if len(sides) == 1 else _cut(tally, own, others, left)
-    return Counts(x, own, source, reached, tally, ~(broken.any() | tally.fault.any()), left >= 0)
+    start = tuple(side.start(len(source)) for side in sides), reached[0] & (left >= 0), left
+    (*_, left), by_depth = scan(descend, start, sides[0].n, xp)
+    return *by_depth, left
 
 
 def _draw(
-    keys: Any, sides: tuple[Side, ...], states: Any, depth: Values, source: Values, alive: Values
+    key: Words, sides: tuple[Side, ...], states: Any, depth: Values, source: Values, alive: Values
 ) -> tuple[Values, Values]:
     """Each live path's next token from its source, and the answer that it came from."""
     xp = namespace(alive)
-    token, own = xp.zeros(len(alive), xp.int32), xp.zeros(len(alive))
+    token, own = xp.zeros(len(alive), xp.int32), xp.ones(len(alive))
     for i, side in enumerate(sides):
         wanted = alive & (source == i)
-        drawn, answer = side.token(keys[i], states[i], depth, wanted)
+        drawn, answer = side.token(key, states[i], depth, wanted)
         token, own = xp.where(wanted, drawn, token), xp.where(wanted, answer, own)
     return token, own
 
@@ -98,22 +112,21 @@ def _with_axis(edges: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[:, None], edges)
 
 
-def _stops(tally: Tally, others: Values) -> Values:
+def _stops(tally: Tally, source: Values) -> Values:
     """(lanes, edges): whether the other side never took the edge, or an oracle failed."""
+    others = source[:, None] != namespace(tally).arange(tally.fault.shape[1])[None]
     return ((others[..., None] & (tally.hits.sum(0) <= 0)) | tally.fault).any(1)
 
 
-def _cut(tally: Tally, own: Values, others: Values, left: Values) -> tuple[Tally, Values, Values]:
-    """Keep what sampling one depth after another would have drawn, and forget the rest."""
-    xp, n = namespace(tally), own.shape[1]
+def _cut(tally: Tally, wanted: Values, source: Values, left: Values) -> tuple[Values, Values]:
+    """The edges that sampling one depth after another would have paid for, and what is `left`.
+
+    A path's statistics do not depend on anything below the edge where it stops.
+    """
+    xp, n = namespace(tally), wanted.shape[1]
     depths = xp.arange(n)[None]
-    kept = depths <= xp.where(_stops(tally, others), depths, n).min(1)[:, None]
-    spent = (tally.trials.sum(0) + tally.pilot).astype(float).sum(1)
-    rest = left - xp.where(kept, spent, 0).sum(0).cumsum() * (1 + 2**-20)
-    kept = kept & (rest >= 0)[None]
-
-    def keep(part: Values) -> Values:
-        mask = kept[:, None] if part.ndim == 3 else kept[None, :, None]
-        return xp.where(mask, part, xp.zeros_like(part))
-
-    return Tally(*map(keep, tally)), xp.where(kept, own, 0), rest[-1]
+    paid = wanted & (depths <= xp.where(_stops(tally, source), depths, n).min(1)[:, None])
+    spent = xp.where(paid[:, None], tally.trials.sum(0).astype(float) + tally.pilot, 0).sum()
+    left = left - spent * (1 + 2**-20)
+    # Made-up samples that the limit cannot pay for are all thrown away.
+    return paid & (left >= 0), left

@@ -21,9 +21,9 @@ def sandwich(
     """The lower and the upper statistic of a path drawn from side 0.
 
     Args:
-        hits: (sides, n, ...) samples that took the path's edge, or the sum of its noisy chances.
-        trials: (sides, n, ...) samples drawn; 0 below an edge that side 1 never took.
-        extra: (n, ...) the answer that the path's own token came from, less the one it replaces.
+        hits: for each side, (..., n) samples that took the path's edge, or a sum of chances.
+        trials: for each side, (..., n) samples drawn; any number below side 1's first miss.
+        extra: (..., n) the answer that the path's own token came from, less the one it replaces.
             For samples, that is 1 if a miss is replaced and else 0.
         noise: (...) a guess at the deviation of the log ratio, made without these samples.
         log_known: (...) the log mass of the path on the known side, if only one is sampled.
@@ -45,18 +45,18 @@ def sandwich(
 
 def _edges(hits: Values, trials: Values) -> tuple[Values, Values]:
     """The logs of the edges' estimated chances, and the depth of the first that is 0, or n."""
-    xp, n, seen = namespace(hits, trials), len(hits), hits > 0
+    xp, n, seen = namespace(hits, trials), hits.shape[-1], hits > 0
     logs = xp.log(xp.where(seen, hits.astype(float) / trials.astype(float), 1))
-    depths = xp.arange(n).reshape(n, *[1] * (hits.ndim - 1))
-    return logs, xp.where(~seen & (trials > 0), depths, n).min(0)
+    depths = xp.broadcast_to(xp.arange(n, dtype=float), hits.shape)
+    return logs, xp.where(~seen & (trials > 0), depths, n).min(-1)
 
 
 def _log_ratio(own: Values, other: Values | None, log_known: Values | None) -> Values:
     """Side 0's estimated log mass less the other's. Of two zeros, the earlier is the smaller."""
     xp, (logs, end) = namespace(own, other, log_known), own
     if other is None:
-        return xp.where(end < len(logs), -xp.inf, logs.sum(0) - log_known)
-    tie = xp.where(end < len(logs), 0, (logs - other[0]).sum(0))
+        return xp.where(end < logs.shape[-1], -xp.inf, logs.sum(-1) - log_known)
+    tie = xp.where(end < logs.shape[-1], 0, (logs - other[0]).sum(-1))
     return xp.where(end == other[1], tie, xp.where(end < other[1], -xp.inf, xp.inf))
 
 

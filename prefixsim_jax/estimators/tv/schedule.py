@@ -23,6 +23,12 @@ _GAP = 1
 _GROWTH = 3
 # How many paths the forecast from the pilots is worth.
 _DOUBT = 4
+# A wider ramp widens the gap, and lowers the variance.
+_BLUR = 1.7
+# Keeps a size that is whole but for rounding from going either way in NumPy and in JAX.
+NUDGE = 1e-3
+# Until the forecast is worth this many paths, m is revised after every few.
+_SETTLED = 24
 # Each level keeps all, or a half, a quarter or an eighth, of the paths of the level below.
 _REACHES = np.cumprod(
     [(1, *keep) for keep in itertools.product((1, 1 / 2, 1 / 4, 1 / 8), repeat=LEVELS - 1)], axis=1
@@ -38,7 +44,7 @@ class Forecast(NamedTuple):
         mean: (2,) of `Batch.values` at the top level.
         square: (2,) of their squares.
         residual: (2, levels − 1) squared differences between each lower level and the top.
-        cost: (levels,) the samples that each level adds to a path.
+        cost: (levels,) the samples of a path that ends at each level.
         noise: the deviation of a path's log ratio.
     """
 
@@ -71,7 +77,7 @@ def first_forecast(n: int, sides: int) -> Forecast:
         mean=np.full(2, 0.5),
         square=np.full(2, 0.5),
         residual=np.full((2, LEVELS - 1), 1.0),
-        cost=np.eye(LEVELS)[0] * max(1, sides * n * m / 2),
+        cost=np.full(LEVELS, max(1.0, sides * n * m / 2)),
         noise=np.float64(sides),
     )
 
@@ -95,13 +101,13 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     `left` is what remains of the allowance. A bet of b on N paths gives a radius of about
     log_level/(N·b) + b·variance/2. The design has the most paths that the forecast can justify.
     """
-    xp = namespace(forecast, aim, left)
+    xp, deciding = namespace(forecast, left), aim.near < aim.far
     # Axes: candidate reach, statistic.
     reaches = xp.asarray(_REACHES, float)
     variance = (np.diff(1 / _REACHES)[:, None] * forecast.residual[None]).sum(2)
     variance += xp.maximum(forecast.square - forecast.mean**2, 1e-6)[None]
     least = 1 - np.array([[1.0 - floor(sides), 1.0]]) / _REACHES[:, -1:]
-    cost = (reaches * forecast.cost[None]).sum(1)[:, None]
+    cost = (-np.diff(_REACHES, append=0) * forecast.cost[None]).sum(1)[:, None]
 
     def safe(bet: Values, drop: Values) -> Values:
         """Cut a bet so that a value `drop` below its centre loses at most MAX_LOSS."""
@@ -115,15 +121,25 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     eps = xp.maximum(aim.eps, xp.maximum(value - aim.near, aim.far - value))
     radius = xp.clip(affordable, eps / (1 + _GAP / 2 if sides else 1), 0.5)
 
-    centre = xp.clip(forecast.mean - radius, 0, 1)
-    bet = safe(radius / variance, centre[None] - least)
-    best = (cost / (bet * (radius - bet * variance / 2))).mean(1).argmin()
+    # For a decision, each bet is on the statistic's lead over its threshold (Kelly's rule).
+    lead, share = xp.stack([radius, radius]), np.full(2, 0.5)
+    if deciding:
+        lead = forecast.mean - np.array([aim.near, 1 - aim.far])
+        lead, share = xp.maximum(lead, radius / 3), xp.where(lead == lead.max(), 1, 0)
+    centre = xp.clip(forecast.mean - lead, 0, 1)
+    bet = safe(lead[None] / (variance + deciding * lead[None] ** 2), centre[None] - least)
+    best = (share[None] * cost / (bet * (lead[None] - bet * variance / 2))).sum(1).argmin()
 
     # A few paths often miss a wide gap, so start from the gap of equal distributions.
-    gap = forecast.gap + (0.4 * forecast.noise - forecast.gap) / (1 + forecast.weight / _DOUBT)
-    wanted = (xp.maximum(gap, 0) / (_GAP * radius)) ** (1 / _DECAY)
+    # A decision may need few paths, and then an m that overshoots is most of its cost.
+    feared, growth = (0.25 * forecast.noise, 1.6) if deciding else (0.4 * forecast.noise, _GROWTH)
+    gap = forecast.gap + (feared - forecast.gap) / (1 + forecast.weight / _DOUBT)
+    allowed = _GAP * radius
+    if aim.smooth:
+        allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(1 - forecast.mean[1], 0)))
+    wanted = (xp.maximum(gap, 0) / allowed) ** (1 / _DECAY)
     # A gap can be 0 and then open suddenly, so m falls no faster than new paths can object.
-    change = xp.clip(wanted, 1 - 0.2 / (1 + forecast.weight / 200), _GROWTH)
+    change = xp.clip(wanted, 1 - 0.2 / (1 + forecast.weight / 200), growth)
     m = xp.clip(forecast.m * change, 2, aim.max_m) if sides else forecast.m
     scale = m / forecast.m
     forecast = forecast._replace(
@@ -138,10 +154,23 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     # Paths with a wide gap would widen the interval for good, so they only inform the forecast.
     warming = (wanted > _GROWTH) & (m < aim.max_m)
     reach, bet = xp.where(warming, 1, reaches[best]), xp.where(warming, 0, bet[best])
-    paths = xp.maximum(xp.where(warming, 0, aim.pace) * forecast.weight, 0.15 / radius)
-    paths = xp.ceil(xp.maximum(paths, 2) / reach[-1])
-    covered = left / (reach * forecast.cost).sum() / (1.5 if sides else 1)
-    sizes = xp.stack([xp.sqrt(m) / 2, m, xp.minimum(xp.sqrt(m) + 4, m / 2), aim.spread * m])
-    design = Design(xp.minimum(paths, covered), *xp.ceil(sizes).astype(int), reach, left)
+    bold = xp.where(warming, 0, aim.pace) * (forecast.weight - _SETTLED)
+    paths = xp.maximum(xp.maximum(forecast.weight / 8, bold), 0.15 / radius)
+    paths = xp.ceil(xp.maximum(paths, 2) / reach[-1] - NUDGE)
+    covered = (
+        left / xp.where(warming, forecast.cost[-1], scale * cost[best, 0]) / (1.5 if sides else 1)
+    )
+    # Tokens are rarer than bits, so their pilot is longer.
+    pilot = xp.clip(m / 4, xp.sqrt(m) / 2, (aim.spread - 1) * xp.sqrt(m) / 2)
+    sizes = xp.stack([pilot, m, xp.minimum(xp.sqrt(m) + 4, m / 2), aim.spread * m])
+    blur = _BLUR if aim.smooth else 1.0
+    design = Design(xp.minimum(paths, covered), *_whole(sizes), reach, left, blur)
     drift = bet * (forecast.mean - bet * (variance[best] + (forecast.mean - centre) ** 2) / 2)
     return forecast, Plan(design, bet, centre, drift)
+
+
+def _whole(sizes: Values) -> Values:
+    """Rounded up to six binary digits, where the precision of the forecast seldom matters."""
+    xp = namespace(sizes)
+    shift = xp.maximum(xp.floor(xp.log2(sizes) + NUDGE) - 5, 0)
+    return xp.ceil(sizes / xp.exp2(shift) - NUDGE).astype(int) << shift.astype(int)

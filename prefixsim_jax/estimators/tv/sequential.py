@@ -12,13 +12,13 @@ from prefixsim_jax.estimators.arrays import (
     Total,
     Values,
     approximately,
+    fork,
     namespace,
-    on_host,
     quietly,
     total,
 )
 from prefixsim_jax.estimators.result import Estimate
-from prefixsim_jax.estimators.sides import Side, call, run
+from prefixsim_jax.estimators.sides import Side, call_briefly, run
 from prefixsim_jax.estimators.tv import schedule
 from prefixsim_jax.estimators.tv.edges import LEVELS, Design
 from prefixsim_jax.estimators.tv.goal import Aim, Goal
@@ -31,6 +31,8 @@ E = TypeVar("E", bound=Estimate)
 
 # Sample counts and widths are compared as floats, with this much room for their rounding.
 _SAFE = 1 - 1e-5
+# Apart from the children that an oracle derives from a batch's key.
+_NEXT = 2**31 - 1
 # The shares of a planned batch to try, so as not to run far past the point where one could stop.
 _SHARES = 2 ** (-np.arange(9) / 2)
 
@@ -39,7 +41,7 @@ class State(NamedTuple):
     """Pairs hold a quantity for the distance and for 1 − the distance, both bounded from below.
 
     Attributes:
-        batches: how many have been drawn.
+        key: for the next batch.
         single: whether the single-level phase has begun.
         remaining: the paths that it has yet to draw.
         sums: (3, phase, 2) of the payoffs; of the bets; and of the two statistics' midpoints,
@@ -49,7 +51,7 @@ class State(NamedTuple):
         interval: (3,) the value, and the low and high ends.
     """
 
-    batches: Values
+    key: Words
     forecast: Forecast
     single: Values
     remaining: Values
@@ -71,23 +73,23 @@ def estimate_sequentially(
     progress: Callable[[E], object] | None,
 ) -> E:
     """`pair` holds the `Side`s, and then what is `Known`."""
-    sides, key = sum(isinstance(side, Side) for side in pair), on_host(key)
+    sides = sum(isinstance(side, Side) for side in pair)
 
     def step(state: State) -> State:
         state, plan = _prepare(state, goal, sides, lanes)
-        batch = call(observe, pair, key, state.batches, plan.design, lanes=lanes)
+        batch = call_briefly(observe, pair, state.key, plan.design, lanes=lanes)
         samples, bits = bill(pair, batch.spent)
         state = state._replace(samples=samples + state.samples, bits=bits + state.bits)
         return _update(state, plan, batch, goal)
 
-    start = _start(namespace(key, pair), goal, pair[0].n, sides)
+    start = _start(namespace(key, pair), key, goal, pair[0].n, sides)
     return run(pair, step, start, report, progress)
 
 
-def _start(xp: Any, goal: Goal, n: int, sides: int) -> State:
+def _start(xp: Any, key: Words, goal: Goal, n: int, sides: int) -> State:
     none, no = total(xp.zeros((), int)), xp.asarray(False)
     return State(
-        batches=xp.zeros((), int),
+        key=fork(key, 0),
         forecast=jax.tree.map(xp.asarray, schedule.first_forecast(n, sides)),
         single=no,
         remaining=xp.asarray(goal.single.paths, int),
@@ -130,9 +132,9 @@ def _trimmed(state: State, plan: Plan, goal: Goal, lanes: int) -> Values:
     paths = xp.where(_finished(bounds, state.interval[0], aim), 0, sizes).max()
     fewest = xp.maximum(state.forecast.weight / 16, 2) / plan.design.reach[-1]
     paths = xp.minimum(xp.maximum(paths, fewest), sizes[0])
-    affordable = plan.design.limit / (plan.design.reach * state.forecast.cost).sum()
+    affordable = plan.design.limit / state.forecast.cost[-1]
     paths = xp.maximum(paths, xp.minimum(aim.fewest, affordable))
-    return xp.clip(xp.floor(paths), 0, lanes).astype(int)
+    return xp.clip(xp.floor(paths + schedule.NUDGE), 0, lanes).astype(int)
 
 
 @quietly
@@ -154,7 +156,7 @@ def _update(state: State, plan: Plan, batch: Batch, goal: Goal) -> State:
     sums = state.sums + added
     bounds = betting.bound(sums[0], sums[1], goal.log_levels[:, None]).max(0)
     state = state._replace(
-        batches=state.batches + 1,
+        key=fork(state.key, _NEXT),
         forecast=schedule.learn_from(state.forecast, batch),
         single=state.single | ~batch.complete,
         sums=sums,

@@ -1,12 +1,11 @@
-"""The inequalities behind the library's own estimators (docs/estimators.md), not the paper's.
+"""The inequalities behind the library's own estimators, not the paper's.
 
 Each is summed over every outcome of small cases, on the shipped functions. Those are in floating
 point, so the sums are `tested`, to 1e-9; the identities under them are exact.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
-from functools import cache
 from itertools import product
 from math import comb, log, perm
 
@@ -16,18 +15,19 @@ from scipy.stats import binom
 
 from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds
-from prefixsim_jax.estimators.tv.sandwich import floor, sandwich, telescope
+from prefixsim_jax.estimators.tv.sandwich import floor, telescope
 from prefixsim_jax.estimators.tv.single import bias_bound
 from verify.checking.claim import claim
 from verify.checking.runner import Context
+from verify.claims.distance.outcomes import MOST, on_bits, on_tokens
 from verify.evidence.balls import for_each
 from verify.evidence.record import Evidence, Margin, Verdict
 
+# A name, the sampled sides, the answers at each edge, the vocabulary, and a row of `outcomes`.
+Case = tuple[str, int, tuple[int, int], int, np.ndarray]
+
 ROUNDING = 1e-9
 CHANCES = [Fraction(p) for p in ("1/1000", "1/7", "1/2", "9/10", "1")]
-# Marginal functions on two bits: the root, then the nodes 0 and 1.
-TREES = (0.5, 0.5, 0.5), (0.45, 0.6, 0.5), (0.5, 0, 1), (1, 0.5, 0.01), (0.02, 0.9, 0.3), (0, 0, 0)
-MOST = 4
 
 
 def summed(what: str, slacks: Mapping[str, float]) -> Evidence:
@@ -44,66 +44,43 @@ def pmf(k: int, m: int, p: Fraction) -> Fraction:
     return comb(m, k) * p**k * (1 - p) ** (m - k) if 0 <= k <= m else Fraction(0)
 
 
-def edges(tree: tuple[float, ...]) -> np.ndarray:
-    """(4, 2): the two edge probabilities of each string."""
-    ones = np.array([[tree[0], tree[1 + first]] for first, _ in product((0, 1), repeat=2)])
-    return np.where(list(product((0, 1), repeat=2)), ones, 1 - ones)
-
-
-@cache
-def means(sides: int, m: tuple[int, int], replace: bool = True) -> dict[str, np.ndarray]:
-    """For each pair of trees: the distance, the two statistics' means, and their least values.
-
-    The first edge of a path gets m[0] samples and the second m[1].
-    """
-    grid = np.indices([MOST + 1] * 2 * sides + [2, 2]).reshape(2 * sides + 2, -1)
-    hits, extra = grid[:-2].reshape(sides, 2, 1, -1), grid[-2:, None]
-    trials = np.broadcast_to(np.reshape(m, (1, 2, 1, 1)), hits.shape)
-    miss = 1 - np.minimum(hits[0] / trials[0], 1)
-    coins = np.where(extra, miss, 1 - miss).prod(0)
-
-    def from_side(own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        chances = np.stack([own.T, other.T])[:sides, :, :, None]
-        weights = own.prod(1)[:, None] * binom.pmf(hits, trials, chances).prod((0, 1)) * coins
-        with jax.enable_x64(True), np.errstate(divide="ignore"):
-            known = None if sides == 2 else np.log(other.prod(1))[:, None]
-            values = np.array(jax.jit(sandwich)(hits, trials, extra * replace, 0.5, known))
-        values = np.broadcast_to(values, (2, *weights.shape))[:, weights > 0]
-        return np.array([values @ weights[weights > 0], values.min(1)])
-
-    found = {}
-    for f, g in product(TREES, repeat=2):
-        mu, tau = edges(f), edges(g)
-        both = np.array(
-            [from_side(mu, tau), from_side(tau, mu)] if sides == 2 else [from_side(mu, tau)]
-        )
-        distance = np.abs(mu.prod(1) - tau.prod(1)).sum() / 2
-        name = f"{sides} sampled, m = {m}, f = {f}, g = {g}"
-        found[name] = np.array([distance, *both[:, 0].mean(0), *both[:, 1].min(0)])
-    return found
+def cases(sizes: Iterable[tuple[int, int]], replace: bool = True) -> Iterator[Case]:
+    """Bits by samples, and three tokens by samples and by noisy probabilities."""
+    for sides, m in product((1, 2), sizes):
+        few = min(m[0], 2), min(m[1], 2)
+        yield from ((name, sides, m, 2, row) for name, row in on_bits(sides, m, replace).items())
+        for noisy in (False, True):
+            rows = on_tokens(sides, few, noisy, replace).items()
+            yield from ((name, sides, few, 3, row) for name, row in rows)
 
 
 @claim(
     "E.1",
     "Two statistics bracket the distance",
     r"At any sample sizes, $E[L] \le d_{TV}(\mu, \tau) \le E[U]$, with $U \ge 0$ and $L \ge -s$ "
-    r"for $s$ sampled sides.",
+    r"for $s$ sampled sides, over any vocabulary, from samples or from noisy probabilities.",
     twin={"replace": False},
-    note="The twin leaves the path's own bits out of the counts.",
+    note="The twin leaves the path's own answers out of the counts.",
 )
 def bracket(ctx: Context, replace: bool = True) -> Iterator[Evidence]:
     def tilt(m: int, k: int, p: Fraction) -> Fraction:
         chance = pmf(k, m, p) * Fraction(k, m) + pmf(k - 1, m, p) * Fraction(m - k + 1, m)
         return -abs(p * chance - Fraction(k, m) * pmf(k, m, p))
 
-    cases = [{"m": m, "k": k, "p": p} for m in range(1, 13) for k in range(m + 1) for p in CHANCES]
-    yield for_each("a path's own bit tilts the count's law by k/(m·p)", tilt, cases)
+    counts = [{"m": m, "k": k, "p": p} for m in range(1, 13) for k in range(m + 1) for p in CHANCES]
+    yield for_each("a path's own token tilts the count's law by k/(m·p)", tilt, counts)
     slacks = {
         name: min(distance - lower, upper - distance, least - floor(sides), least_upper)
-        for sides, m in product((1, 2), [(1, 1), (2, MOST), (MOST, MOST)])
-        for name, (distance, lower, upper, least, least_upper) in means(sides, m, replace).items()
+        for name, sides, _, _, (distance, lower, upper, least, least_upper) in cases(
+            [(1, 1), (2, MOST), (MOST, MOST)], replace
+        )
     }
-    yield summed("both means and both ranges, on two bits", slacks)
+    yield summed(
+        "both means and both ranges, on two bits and on two of three tokens", slacks
+    ).arguing(
+        "an edge's answers are exchangeable, so the same tilt at each edge gives both means for "
+        "every length, vocabulary and law of the noise"
+    )
 
 
 @claim(
@@ -114,33 +91,44 @@ def bracket(ctx: Context, replace: bool = True) -> Iterator[Evidence]:
     twin={"a": -1.9},
 )
 def levels_telescope(ctx: Context, a: float = -2) -> Evidence:
-    # The sum is linear in the values, so the corners of their range decide.
     values = np.array(list(product((-2.0, 1.0), repeat=4)))[:, :, None].repeat(4, axis=2)
     reached = np.triu(np.ones((1, 4, 4), bool))
     slacks = {}
     for keep in product((1, 1 / 2, 1 / 8), repeat=3):
         reach = np.cumprod([1, *keep])
-        with jax.enable_x64(True):
-            z = np.array(jax.jit(telescope)(values, reached, reach))
+        z = telescope(values, reached, reach)
         error = np.abs(z @ -np.diff(reach, append=0) - values[:, -1, 0]).max()
         slacks[f"r = {reach.tolist()}"] = min(-error, z.min() - (1 - (1 - a) / reach[-1]))
-    return summed("the mean and the least value, at every corner", slacks)
+    return summed("the mean and the least value, at every corner", slacks).arguing(
+        "the sum is linear in the values, so the corners of their range decide"
+    )
 
 
 @claim(
     "E.3",
     "The bias at m samples an edge",
-    r"$E[U] - d_{TV}(\mu, \tau) \le \frac12 \sqrt{s((1 + 1/m)^n - 1)}$ for $s$ sampled sides.",
+    r"$E[U] - d_{TV}(\mu, \tau) \le \frac12 \sqrt{s((1 + (V - 1)/m)^n - 1)}$ for $s$ sides "
+    r"with $V$ tokens, each sampled or noisy.",
     twin={"factor": 0.8},
 )
 def bias(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
     yield ctx.rests_on("5.2/variance")
+
+    def node(m: int, law: tuple[Fraction, ...]) -> Fraction:
+        squares = sum(pmf(k, m, p) * Fraction(k, m) ** 2 / p for p in law for k in range(m + 1))
+        return -abs(squares - 1 - Fraction(len(law) - 1, m))
+
+    laws = [(*[p / v] * v, 1 - p) for p in CHANCES[:-1] for v in (1, 2, 5)]
+    nodes = [{"m": m, "law": law} for m in (1, 4, 9) for law in laws]
+    yield for_each("a node's factor in 1 + χ² is 1 + (V − 1)/m", node, nodes)
     slacks = {
-        name: factor * bias_bound(2, sides, m) - (upper - distance)
-        for sides, m in product((1, 2), (1, MOST))
-        for name, (distance, _, upper, *_) in means(sides, (m, m), True).items()
+        name: factor * bias_bound(2, sides, m[0], vocabulary) - (upper - distance)
+        for name, sides, m, vocabulary, (distance, _, upper, *_) in cases([(1, 1), (MOST, MOST)])
     }
-    yield summed("the bias on two bits", slacks)
+    yield summed("the bias on two bits and on two of three tokens", slacks).arguing(
+        "a noisy probability varies no more than a sample does",
+        "the nodes' factors multiply along a path, and Cauchy and Schwarz turn χ² into the bias",
+    )
 
 
 @claim(
@@ -157,15 +145,12 @@ def capital(ctx: Context, excess: float = 0) -> Iterator[Evidence]:
     slacks = {}
     for bet, centre, mean in product((0.01, 0.3, 0.9), (0, 0.3, 0.5, 1), (0, 0.3, 0.5, 0.99)):
         z = np.array([0.0, 1.0])
-        with jax.enable_x64(True):
-            payoffs = np.array(jax.jit(_payoffs)(z, bet, float(centre)))
+        payoffs = np.array([betting.payoff(z, bet, centre), betting.hoeffding_payoff(z, bet)])
         grown = np.exp(payoffs - bet * (mean - excess)) @ [1 - mean, mean]
         slacks[f"b = {bet}, c = {centre}, mean = {mean}"] = 1 - grown.max()
-    yield summed("both payoffs, on the extreme laws of each mean", slacks)
-
-
-def _payoffs(z: jax.Array, bet: jax.Array, centre: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return betting.payoff(z, bet, centre), betting.hoeffding_payoff(z, bet)
+    yield summed("both payoffs, on the extreme laws of each mean", slacks).arguing(
+        "each factor is convex in Z, so the laws on the ends of its range decide"
+    )
 
 
 @claim(
@@ -182,8 +167,8 @@ def factorial_moments(ctx: Context, allowed: float = 1) -> Iterator[Evidence]:
         rising = sum(pmf(k, m, p) * Fraction(perm(m + r, r), perm(k + r, r)) for k in range(m + 1))
         return min(-abs(falling - p**r), p**-r - rising)
 
-    cases = [{"m": m, "r": r, "p": p} for m in (4, 9, 30) for r in (1, 2, 4) for p in CHANCES]
-    yield for_each("both moments", moments, cases)
+    counts = [{"m": m, "r": r, "p": p} for m in (4, 9, 30) for r in (1, 2, 4) for p in CHANCES]
+    yield for_each("both moments", moments, counts)
 
     m, level, slacks = 60, 0.1, {}
     hits = np.indices((m + 1, m + 1)).reshape(2, -1)
@@ -198,4 +183,7 @@ def factorial_moments(ctx: Context, allowed: float = 1) -> Iterator[Evidence]:
                 weights[centre - below > truth].sum(), weights[centre + above < truth].sum()
             )
             slacks[f"r = {order}, edges {p}"] = allowed * level - missed
-    yield summed(f"each end's chance to fail, on two edges of {m} samples", slacks)
+    yield summed(f"each end's chance to fail, on two edges of {m} samples", slacks).arguing(
+        "the edges' counts are independent binomials over any vocabulary, so Markov's inequality "
+        "applies to the product of their moments"
+    )
