@@ -60,11 +60,11 @@ def by_hand(pair: Any, key: Array, n: int) -> Array:
 
 
 def timed(run: Callable[[Array], Any], seeds: int) -> tuple[float, Any]:
-    """The mean seconds of a run, and the last result."""
-    started = time.perf_counter()
+    """The mean CPU seconds of a run, and the last result."""
+    started = time.process_time()
     for seed in range(seeds):
         found = jax.block_until_ready(run(jax.random.key(seed)))
-    return (time.perf_counter() - started) / seeds, found
+    return (time.process_time() - started) / seeds, found
 
 
 def main() -> None:
@@ -79,7 +79,7 @@ def main() -> None:
         run = partial(ps.estimate_tv, mu=mu, tau=tau, eps=EPS, alpha=ALPHA)
         ours[n] = *timed(run, args.seeds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(
-            f"n = {n}: {ours[n][0]:.1f} s, peak {ours[n][2] / 2**20:.2f} GiB, {ours[n][1]}",
+            f"n = {n}: {ours[n][0]:.1f} CPU s, peak {ours[n][2] / 2**20:.2f} GiB, {ours[n][1]}",
             flush=True,
         )
     for n in args.lengths:
@@ -87,7 +87,7 @@ def main() -> None:
         compiled = by_hand.lower(pair, jax.random.key(0), n).compile()
         seconds, value = timed(partial(compiled, pair), args.seeds)
         print(
-            f"n = {n}, by hand: {seconds:.1f} s for {value:.3f} from {PATHS} paths; "
+            f"n = {n}, by hand: {seconds:.1f} CPU s for {value:.3f} from {PATHS} paths; "
             f"ours takes {ours[n][0] / seconds:.2f} times that",
             flush=True,
         )
