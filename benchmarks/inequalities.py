@@ -30,7 +30,10 @@ def main() -> None:
             runs = [timed(left, relation, right + gap, over=over) for gap in (0, hair)]
             if group == "CLASSICS":
                 runs.append(timed(left, relation, right, over=over, max_cells=1000, max_work=1))
-            print(f"{name:32}" + "".join(f"{verdict:10}{s:5.2f} s " for verdict, s in runs))
+            print(
+                f"{name:32}" + "".join(f"{verdict:10}{s:5.2f} s " for verdict, s in runs),
+                flush=True,
+            )
             times += [runs[0][1]] * (runs[0][0] == "proved")
         print(
             f"{len(times)} of {len(TEXTBOOK[group])} proved, in a median of "

@@ -93,7 +93,10 @@ class Pieces:
         branches = (node.args[0], -node.args[0]) if node.func is sympy.Abs else node.args
 
         def each(branch: Expr) -> Proof:
-            return self.prove(slack.xreplace({node: branch}), goal, closed, level)
+            try:
+                return self.prove(slack.xreplace({node: branch}), goal, closed, level)
+            except OutsideDomain:
+                raise Stuck("a branch is undefined where it is not taken") from None
 
         weight = _weight(slack, node)
         if weight is not None:
