@@ -19,9 +19,11 @@ from verify.claims.concentration.gap import no_inside_l
 from verify.claims.concentration.likelihood_ratio import least_log_ratio
 from verify.claims.concentration.masses import inside_l, outside_h
 from verify.claims.concentration.small_n_light import least_low_tail
+from verify.claims.distance.mass_oracle import best_success
 from verify.claims.facts.binomial import central_moment, m, p
 from verify.claims.lower_bound.effective_samples import most_effective
 from verify.claims.notation import EPS_MAX, K_H, K_L, N_MIN, last_inside_l, last_outside_h, n
+from verify.claims.simulation.closeness import chain_kl
 from verify.claims.simulation.expected_kl import expected_kl
 
 exp, ncdf, sqrt = mpmath.exp, mpmath.ncdf, mpmath.sqrt
@@ -152,3 +154,23 @@ def test_effective_samples_against_every_sample():
         for sample in product((0, 1), repeat=size)
     )
     assert float(most_effective(size, 1)) == pytest.approx(expected)
+
+
+def test_the_chains_expected_kl_against_every_prefix():
+    chance = {(): 0.5, (0,): 0.5, (1,): 0.3}
+    expected = sum(
+        math.prod(chance[w[:i][-1:]] if b else 1 - chance[w[:i][-1:]] for i, b in enumerate(w))
+        * scaled_kl(4, chance[w[-1:]])
+        for length in range(5)
+        for w in product((0, 1), repeat=length)
+    )
+    assert 4 * float(chain_kl(5, 4)) == pytest.approx(expected)
+
+
+def test_the_best_test_of_1_1_against_the_law_of_distinct_draws():
+    size, calls = 2**18, 256
+    distinct, counts = np.eye(calls + 1)[0], np.arange(calls + 1)
+    for _ in range(calls):
+        distinct = distinct * counts / size + np.roll(distinct * (1 - counts / size), 1)
+    missed = distinct @ (1 - counts / size) ** calls
+    assert float(best_success(size, calls)) == pytest.approx(1 - missed / 2)
