@@ -22,9 +22,11 @@ def is_traced(value: Any) -> bool:
 
 def _is_tracer(leaf: Any) -> bool:
     """An array that lies on no device. JAX's name for that type is not part of its stable API."""
+    if not isinstance(leaf, Array):
+        return False
     if type(leaf) not in _TRACERS:
         try:
-            _ = isinstance(leaf, Array) and leaf.devices()
+            leaf.devices()
             _TRACERS[type(leaf)] = False
         except jax.errors.ConcretizationTypeError:
             _TRACERS[type(leaf)] = True
@@ -75,14 +77,23 @@ def token_id(value: Any, vocabulary: int, name: str) -> int:
     return token
 
 
+def letters(model: Any) -> int:
+    """The size of the alphabet of a distribution's or oracle's strings.
+
+    That is its `vocabulary`, unless it is a subclass over bits with that name in a use of its own.
+    """
+    over_bits = getattr(model, "_over_bits", None)
+    return 2 if over_bits and over_bits() else model.vocabulary
+
+
 def same_strings(mu: Any, tau: Any) -> None:
     """Refuse two distributions or oracles whose lengths or vocabularies differ."""
     if mu.n != tau.n:
         raise ValueError(f"the distributions have different lengths: n = {mu.n} and n = {tau.n}")
-    if mu.vocabulary != tau.vocabulary:
+    if letters(mu) != letters(tau):
         raise ValueError(
             "the distributions have different vocabularies: "
-            f"vocabulary = {mu.vocabulary} and vocabulary = {tau.vocabulary}"
+            f"vocabulary = {letters(mu)} and vocabulary = {letters(tau)}"
         )
 
 
@@ -101,7 +112,7 @@ def strings(x: Any, n: int, name: str = "x", vocabulary: int = 2) -> Any:
             f"{name} must have length n = {n} on its last axis, got shape {array.shape}"
         )
     if not is_traced(array):
-        ids = np.asarray(array, float if array.dtype.kind not in "iu" else None)
+        ids = np.asarray(array, float if array.dtype.kind not in "biu" else None)
         bad = ~((ids >= 0) & (ids < vocabulary) & (ids.dtype != float or ids == np.floor(ids)))
         rule = f"token ids from 0 to {vocabulary - 1} (the vocabulary is {vocabulary})"
         _refuse(array, bad, f"{name} must hold only {'0 and 1' if vocabulary == 2 else rule}")

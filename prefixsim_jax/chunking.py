@@ -24,7 +24,7 @@ def path_bytes(*models: Any) -> int:
     states = jax.tree.leaves([jax.eval_shape(type(model).start, model) for model in models])
     held = sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in states)
     width = jnp.result_type(float).itemsize
-    return 2 * held + 3 * width * sum(model.vocabulary for model in models)
+    return 2 * held + 3 * width * sum(checks.letters(model) for model in models)
 
 
 def lanes_for(*models: Any, paths: int | None = None, batch_size: int | None = None) -> int:

@@ -54,8 +54,9 @@ class _Stepped(Distribution):
         return loops.update_if(position < self.n, onward, state)
 
     def _step(self, state: State, token: Array, position: Array) -> State:
-        # Copies, since a step may change a Flax module or a dictionary in place.
-        params, state = (release(jax.tree.map(lambda x: x, t)) for t in (self._params, state))
+        # Copies, since a step may change a Flax module or a dictionary in place. As under `jit`,
+        # it sees JAX arrays, which traced tokens can index.
+        params, state = (release(jax.tree.map(jnp.asarray, t)) for t in (self._params, state))
         before = jax.tree.leaves(params)
         result = self.step(params, state, token, position)
         if not isinstance(result, tuple) or len(result) != 2:

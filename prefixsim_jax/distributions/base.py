@@ -59,7 +59,7 @@ class Distribution(Pytree):
         Override this where 1 − marginal would lose a small chance of a 0. `reached` is false
         below an edge of mass 0, where the answer is not used.
         """
-        if self.vocabulary != 2:
+        if checks.letters(self) != 2:
             raise TypeError(
                 f"edges and marginals are for bits; the vocabulary is {self.vocabulary}"
             )
@@ -77,7 +77,7 @@ class Distribution(Pytree):
 
         The chances sum to 1, and a log may be -inf. `reached` is as for `edges`.
         """
-        if self.vocabulary != 2 and not self._defines("node"):
+        if checks.letters(self) != 2 and not self._defines("node"):
             raise NotImplementedError(
                 f"{type(self).__name__} has a vocabulary of {self.vocabulary}, so it must define "
                 "log_chances(state, depth, reached)"
@@ -87,7 +87,7 @@ class Distribution(Pytree):
     def node(self, state: State, depth: Array, reached: ArrayLike = True) -> Node:
         """The next token's law, in the form that the walk and the oracles use."""
         by_edges = self._defines("marginal", "edges") or not self._defines("log_chances")
-        if self.vocabulary == 2 and by_edges:
+        if checks.letters(self) == 2 and by_edges:
             return Coin(*self.edges(state, depth, reached), self.flip, jnp.asarray(reached))
         logs = jnp.asarray(self.log_chances(state, depth, reached))
         if logs.shape != (self.vocabulary,):
@@ -125,15 +125,18 @@ class Distribution(Pytree):
 
         A prefix of mass 0 has no conditional law, and gives all -1.
         """
-        padded = checks.strings(prefix, self.n, "the padded prefix", self.vocabulary)
+        padded = checks.strings(prefix, self.n, "the padded prefix", checks.letters(self))
         return _checked(walk.complete(self, unpack_one(key), padded, jnp.asarray(length, int))).x
 
     def _query(self, x: ArrayLike, batch_size: int | None = None) -> walk.Paths:
-        strings = checks.strings(x, self.n, vocabulary=self.vocabulary)
+        strings = checks.strings(x, self.n, vocabulary=checks.letters(self))
         return _checked(walk.query(self, strings, _limit(batch_size)))
 
     def _draw(self, key: Array, shape: Shape, batch_size: int | None = None) -> walk.Paths:
         return _checked(walk.draw(self, unpack_one(key), sample_shape(shape), _limit(batch_size)))
+
+    def _over_bits(self) -> bool:
+        return self._defines("marginal", "edges") and not self._defines("log_chances", "node")
 
     def _defines(self, *methods: str) -> bool:
         return any(getattr(type(self), name) is not getattr(Distribution, name) for name in methods)

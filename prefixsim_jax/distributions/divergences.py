@@ -38,7 +38,7 @@ def kl(mu: Distribution, tau: Distribution, unit: Unit = "bits") -> Array:
     mu, tau = _pair(mu, tau)
     if isinstance(mu, Product | MarkovChain) and isinstance(tau, Product | MarkovChain):
         nats = _chain_kl(_transitions(mu), _transitions(tau))
-    elif mu.vocabulary > 2 or enumerable(mu.n):
+    elif checks.letters(mu) > 2 or enumerable(mu.n):
         nats = _tree_kl(tabulate(mu), tabulate(tau))
     else:
         nats = _as_coins(mu, tau, lambda p, q: float(mu.n) * _edge_kl(1 - p, p, 1 - q, q))
@@ -53,7 +53,7 @@ def tv(mu: Distribution, tau: Distribution) -> Array:
     one probability, and `RandomSigns` against the uniform product or against one with the same key.
     """
     mu, tau = _pair(mu, tau)
-    if mu.vocabulary > 2 or enumerable(mu.n):
+    if checks.letters(mu) > 2 or enumerable(mu.n):
         return jnp.abs(masses(mu) - masses(tau)).sum() / 2
     if mu.n > _MAX_BINOMIAL_TERMS:
         raise ValueError(f"n = {mu.n} is past the limit of {_MAX_BINOMIAL_TERMS} for tv")

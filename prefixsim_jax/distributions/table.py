@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from prefixsim_jax import loops, meshes
+from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.chunking import lanes_for
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.nodes import log_of
@@ -63,7 +63,7 @@ def tabulate(mu: Distribution) -> Table:
     """Visit each reachable node once, level by level (Algorithm 2). The others give token 0."""
     if not isinstance(mu, Distribution):
         raise TypeError(f"expected a distribution or simulate(...), got {type(mu).__name__}")
-    refuse_large(mu.n, mu.vocabulary)
+    refuse_large(mu.n, checks.letters(mu))
     return _tabulate(mu)
 
 
@@ -85,7 +85,7 @@ def refuse_large(n: int, vocabulary: int = 2) -> None:
 @meshes.automatic
 def _tabulate(mu: Distribution) -> Table:
     # Blocks of one width compile once; a level that is narrower leaves lanes idle.
-    vocabulary = mu.vocabulary
+    vocabulary = checks.letters(mu)
     width = min(vocabulary ** (mu.n - 1), _LANES, lanes_for(mu))
     ends = [(vocabulary**depth - 1) // (vocabulary - 1) for depth in range(mu.n + 1)]
     blocks = [(d, i, ends[d + 1]) for d in range(mu.n) for i in range(ends[d], ends[d + 1], width)]

@@ -38,7 +38,7 @@ def _like_strings(mu: "Distribution", x: Array, *_: Any) -> Paths:
 @partial(meshes.automatic, layout=_like_strings)
 def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
     def one(wanted: Array, x: Array) -> tuple[Array, Array]:
-        given = checks.tokens(x, mu.vocabulary).astype(_storage(mu))
+        given = checks.tokens(x, checks.letters(mu)).astype(_storage(mu))
         path = _follow(mu, wanted, lambda node, token, _: _read(node, token), given)
         return path.log_prob, path.nodes
 
@@ -73,7 +73,7 @@ def complete(mu: "Distribution", key: Words, prefix: Array, length: Array) -> Pa
         chosen = jnp.where(token == FREE, _draw(node, key, depth)[0], token)
         return _read(node, chosen)
 
-    given = jnp.where(jnp.arange(mu.n) < length, checks.tokens(prefix, mu.vocabulary), FREE)
+    given = jnp.where(jnp.arange(mu.n) < length, checks.tokens(prefix, checks.letters(mu)), FREE)
     path = _follow(mu, jnp.asarray(True), choose, given)
     return path._replace(x=jnp.where(path.log_prob > -jnp.inf, path.x, -1))
 
@@ -88,7 +88,7 @@ def _draw(node: Node, key: Words, depth: Array) -> tuple[Array, Array]:
 
 
 def _storage(mu: "Distribution") -> Any:
-    return jnp.int8 if mu.vocabulary <= 128 else jnp.int32
+    return jnp.int8 if checks.letters(mu) <= 128 else jnp.int32
 
 
 def _follow(mu: "Distribution", wanted: Array, choose: Choose, given: Array | None = None) -> Paths:
@@ -99,7 +99,7 @@ def _follow(mu: "Distribution", wanted: Array, choose: Choose, given: Array | No
         wish, depth = level
         reached = total > -jnp.inf
         token, log_chance = choose(mu.node(state, depth, reached), wish, depth)
-        valid = (token >= 0) & (token < mu.vocabulary)
+        valid = (token >= 0) & (token < checks.letters(mu))
         # Kahan's sum: a plain float32 sum of 10,000 logs can be off by 0.3.
         term = jnp.where(valid, jnp.where(reached, log_chance, 0), jnp.nan) - lost
         summed = total + term

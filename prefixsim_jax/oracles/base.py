@@ -120,7 +120,7 @@ class BinomialOracle(Oracle):
                 f"PrefixOracle(sample, n), got {type(mu).__name__}. "
                 "To simulate a PythonOracle, use MemoSimulation"
             )
-        self._mu, self.n, self.vocabulary = mu, mu.n, mu.vocabulary
+        self._mu, self.n, self.vocabulary = mu, mu.n, checks.letters(mu)
 
     @property
     def coding(self) -> Any:
