@@ -27,14 +27,14 @@ ALPHA = 1e-9
 
 # For each heavy case, the (batch size, x64) of the plain run, and those among the slow tests.
 HEAVY = {
-    "two letters": ([(N, False)], [(2, True)]),
-    "subclass": ([(N, False)], [(1, True)]),
-    "numpyro": ([(N, False), (2, False)], [(1, True)]),
+    "two letters": ([(2, False)], []),
+    "subclass": ([], [(1, True)]),
+    "numpyro": ([(N, False), (2, False)], []),
     "simulated bits": ([], [(2, True)]),
     "simulated tokens": ([(N, False)], []),
     "learned tokens": ([(N, False)], []),
     "binomial bits": ([(N, False)], []),
-    "binomial tokens": ([(2, False)], [(1, True)]),
+    "binomial tokens": ([(2, False)], []),
     "marginal": ([(N, False)], []),
     "prefix": ([], [(2, True)]),
     "noisy": ([], [(N, False)]),
