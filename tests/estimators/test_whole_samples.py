@@ -111,6 +111,14 @@ def test_a_cap_is_kept_and_mostly_spent(source, cap):
     assert (0.95 * cap if cap > 1000 else 0) <= found.samples <= cap
 
 
+@pytest.mark.parametrize("cap", [4000, 2**32])
+def test_a_cap_serves_where_the_full_cost_is_past_the_limit_on_m(cap):
+    certain = ps.PythonOracle(lambda prefix, count: np.ones((count, N)), N)
+    assert ps.log_mass_cost(N, c=1e-7) // N > 2**31
+    found = ps.estimate_log_mass(KEY, certain, np.ones(N), c=1e-7, whole=True, max_samples=cap)
+    assert -0.1 < found.low <= found.high == 0
+
+
 def test_a_certain_string_costs_one_sample_for_all_its_edges():
     mu, x = ps.Product(np.ones(8)), np.ones(8)
     found, plain = (ps.estimate_log_mass(KEY, mu, x, whole=whole) for whole in (True, False))
@@ -134,14 +142,23 @@ def test_a_sampler_that_ignores_its_prefix_is_caught():
         ps.estimate_log_mass(KEY, deaf, X, whole=True)
 
 
+class OnlyCounts(ps.PythonOracle):
+    def __init__(self):
+        self.n, self.samples, self.bits = N, 0, 0
+
+    def count(self, prefix, m):
+        return m
+
+
 @pytest.mark.parametrize(
     ("oracle", "error"),
     [
         (ps.MarginalOracle(lambda key, prefix, length: 1, N, 3), TypeError),
         (PythonNoisyOracle(lambda prefix, count: np.full((count, 3), 1 / 3), N, 3), TypeError),
         (ps.PythonOracle(lambda prefix, count: np.ones(count, int), N, 3), ValueError),
+        (OnlyCounts(), TypeError),
     ],
-    ids=["marginal", "noisy", "python"],
+    ids=["marginal", "noisy", "python", "subclass"],
 )
 def test_an_oracle_of_next_tokens_is_refused(oracle, error):
     with pytest.raises(error, match="whole=True needs samples that are whole strings"):

@@ -78,7 +78,9 @@ def estimate_log_mass(
     radius, log_level, order, max_m = _sizes(side.n, eps, alpha, c, vocabulary)
     cap = sample_limit(max_samples, "max_samples")
     affordable = checks.trials(min(max_m, cap // side.n) if cap else max_m)
-    max_m = max_m if whole or not cap else min(max_m, cap // side.n)
+    if cap:
+        # With reuse, one sample can serve every edge.
+        max_m = min(max_m, cap if whole else cap // side.n, checks.max_trials())
     goal = _Goal(
         jnp.asarray(radius), jnp.asarray(log_level), jnp.asarray(order), checks.trials(max_m)
     )

@@ -42,6 +42,9 @@ class Round(NamedTuple):
 def check_whole(oracle: Any) -> None:
     """Refuses an oracle that cannot give whole strings. A Python one shows that only when asked."""
     python = isinstance(oracle, PythonOracle) and not isinstance(oracle, PythonNoisyOracle)
+    if python and type(oracle).batches is PythonOracle.batches:
+        # A subclass that skips `PythonOracle.__init__` has its own `count`, and no strings.
+        python = hasattr(oracle, "batch_size")
     if not (python or isinstance(oracle, PrefixOracle | BinomialOracle)):
         raise TypeError(
             f"{_NEEDS_STRINGS}, and a {type(oracle).__name__} tells only of the next token. "
