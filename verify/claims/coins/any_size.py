@@ -128,7 +128,7 @@ def belief(ctx: Context) -> Evidence:
         "tossing q different coins gives a distance of at most d",
         lambda n, d, delta, r, q: ball(d) - distinct_coins(delta, r, q),
         [{"n": n, "d": d, "delta": bias, "r": tilt, "q": q}],
-    )
+    ).arguing("that distance does not depend on n, so n can grow with any other constant")
 
 
 @claim(

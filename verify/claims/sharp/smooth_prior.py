@@ -43,16 +43,17 @@ CHOICES = (
 
 @claim(
     "1.3/sharp",
-    "The lower bound, near the true constant",
+    "The lower bound, from a Beta prior",
     r"Let $\varepsilon \le 1/10$, and let an estimator miss $(1 \pm \varepsilon) \mu(x)$ with "
     r"chance at most $f$ when $x$ is drawn from $\mu$, for every $\mu$. On some $\mu$ it takes at "
     r"least $c n^2/\varepsilon^2$ prefix samples in expectation. For $n/\varepsilon \ge 90$ a Beta "
     r"prior gives $c = 2.54$ at $f = 2e^{-20}$, $0.314$ at $f = 1/3 + e^{-20}$ and $0.22$ at "
     r"$f = 2/5$. For $n/\varepsilon \ge 10^4$ the first two become $4.22$ and $0.416$.",
     twin={"times": "1.01"},
-    note="Success 2/3 outside a set of mass 1/10 has f = 2/5. Counting whole samples attains "
-    "about 0.47 at f = 1/3 on these inputs. The twin raises each c by 1%, which this argument "
-    "cannot reach. docs/lower-bound.md has it in full.",
+    note="Success 2/3 outside a set of mass 1/10 has f = 2/5. Counting whole samples costs "
+    "about 0.47 at f = 1/3 on near-uniform inputs, which is measured and is no bound for every μ. "
+    "The twin raises each c by 1%, which this argument cannot reach. docs/lower-bound.md has it "
+    "in full.",
 )
 def near_true(ctx: Context, times: str = "1") -> Iterator[Evidence]:
     yield from ctx.argument(
