@@ -107,6 +107,12 @@ def _statement(rng):
         return exact(left), relation[0] + "=" * (not strict), right + bend, over
     symbols = [Symbol(name, **rng.choice(DECLARED)) for name in "xy"[: rng.choice([1, 1, 2])]]
     over, x = {v: span(rng, v) for v in symbols}, symbols[0]
+    if len(symbols) == 2 and rng.random() < 0.4:  # Squares that vanish together, bent a little.
+        y = symbols[1]
+        parts = [x - y, x, y, 2 * x - 1, x * y - 1, x**2 - y, 3 * y - 1, sqrt(1 + x**2) - y]
+        a, b, c = (rng.choice(parts) for _ in range(3))
+        left = a**2 + b**2 + rng.choice([-1, 1, 2 + Rational(1, 1000)]) * a * b
+        return left, ">" + "=" * (not strict), rng.choice(NUDGES) * c, over
     left = formula(rng, symbols, rng.choice([1, 2, 2, 3]), rough=kind > 0.65)
     if kind < 0.65:  # A function against its Taylor polynomial, at a point or along a curve.
         at, order = rng.choice([0, 0, 1, symbols[-1] * (len(symbols) - 1)]), rng.randrange(4)
@@ -243,9 +249,13 @@ def fuzz_prove(rng):
 
 
 @contextmanager
-def blindfold(used):
-    """Hide the samples that show a goal to be false, so that only rigour can reject it."""
+def blindfold(used, favoured=None):
+    """Hide the samples that show a goal to be false, so that only rigour can reject it.
+
+    A favoured method is tried early, so that a rare one gets its turn.
+    """
     searches = []
+    methods = [*METHODS[:3], *sorted(METHODS[3:], key=lambda method: method.__name__ != favoured)]
 
     def majority(goal, form, region=None):
         seen = goal.sides(form, region)
@@ -254,15 +264,17 @@ def blindfold(used):
         return 0 if min(seen.count(1), seen.count(-1)) > len(seen) / 4 else 1 - 2 * (sum(seen) < 0)
 
     def counted(method):
-        def proofs(*arguments):
-            for proof in method(*arguments):
+        def proofs(goal, *arguments):
+            if favoured == "concave" and method.__name__ == "monotone" and not goal.line:
+                return
+            for proof in method(goal, *arguments):
                 used[method.__name__] += 1
                 yield proof
 
         return proofs
 
     def watched(_):
-        searches.append(goals.Search([counted(method) for method in METHODS]))
+        searches.append(goals.Search([counted(method) for method in methods]))
         return searches[-1]
 
     inner = {
@@ -284,7 +296,7 @@ def fuzz_methods(rng):
     left, relation, right, over = statement(rng)
     slack = right - left if relation[0] == "<" else left - right
     domain = Domain(left, right, spans=over)
-    with blindfold(USED) as searches:
+    with blindfold(USED, rng.choice([None, "concave", "substitution"])) as searches:
         try:
             found = calculus.by_calculus("", slack, over, "=" not in relation, domain, 100_000)
         except (Undefined, ValueError) as error:

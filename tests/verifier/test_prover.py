@@ -1,5 +1,6 @@
 import math
 import sys
+from collections import Counter
 from fractions import Fraction
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from sympy import Abs, Dummy, Interval, Max, Min, Rational, Symbol, exp, log, oo
 
 from verify import identity, prove
 from verify.evidence.prover.algebra import functions
+from verify.evidence.prover.calculus import by_calculus
 from verify.evidence.prover.goals import Goal
 
 sys.path.insert(0, str(Path(__file__).parent))
@@ -118,6 +120,29 @@ def test_identities_with_branches():
 def test_mpmath_agrees_with_every_verdict(name):
     outcomes = fuzzing.run(name, cases=25, seed=0)
     assert max(outcomes[good] for good in ("proved", "exact", "checked")) >= 3
+
+
+@pytest.mark.parametrize(
+    ("method", "slack", "over"),
+    [
+        ("coefficients", p * (2 - p) - p**3, {p: UNIT}),
+        ("logarithms", exp(-p * x) - (1 - p) ** x, {p: UNIT, x: RAY}),
+        ("discriminant", (x - y) ** 2 + (3 * x - 1) ** 2, {x: LINE, y: LINE}),
+        ("squares", 1 + x / 2 - sqrt(1 + x), {x: RAY}),
+        ("at_equality", exp(x) - 1 - x, {x: LINE}),
+        ("near_an_end", entropy(p) - 4 * log(2) * p * (1 - p), {p: UNIT}),
+        ("concave", log(1 + p * x) - p * log(1 + x), {p: UNIT, x: RAY}),
+        ("substitution", x * log(x / y) - x + y, {x: RAY, y: RAY}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_method_rejects_a_false_goal_without_the_samples_help(method, slack, over):
+    spans, used = fuzzing.ranges(over), Counter()
+    domain = fuzzing.Domain(slack, spans=spans)
+    with fuzzing.blindfold(used, method):
+        assert by_calculus("", slack, spans, False, domain, 300_000).verdict == "proved"
+        assert by_calculus("", slack - HAIR, spans, False, domain, 60_000).verdict != "proved"
+    assert used[method]
 
 
 def test_the_fuzzing_catches_a_wrong_derivative(monkeypatch):

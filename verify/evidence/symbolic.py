@@ -53,9 +53,9 @@ def _identity(left: Expr, right: Expr, spans: dict[Symbol, sympy.Interval], what
     proved = Evidence(Verdict.PROVED, METHOD, what)
     if cancels(left - right, spans):
         return proved
-    found = _by_calculus(left - right, domain, spans, what)
-    if found.verdict is not Verdict.UNDECIDED:
-        return found
+    compared = _by_calculus(left - right, domain, spans, what)
+    if compared.verdict is not Verdict.UNDECIDED:
+        return compared
     if vanishes(left - right, spans):
         return replace(proved, method="SymPy's simplify")
     return Evidence(Verdict.UNDECIDED, METHOD, f"{what}: the difference does not simplify to 0")

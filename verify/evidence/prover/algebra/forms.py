@@ -231,13 +231,12 @@ def _reduced(
     wide = _sorted([*atoms, *atom.inner.atoms])
     (inner,), at = _moved([atom.inner.top], atom.inner.atoms, wide), wide.index(atom)
     root = ring(len(wide)).gen(at)
-    top, bottom = (
-        sum(
-            c * root ** (k % q) * inner ** (k // q) for k, c in _grouped(p * root**lift, at).items()
-        )
-        for p in _moved((top, bottom), atoms, wide)
-    )
-    return normal(wide, top, bottom)
+
+    def lowered(p: fmpq_mpoly) -> fmpq_mpoly:
+        groups = _grouped(p * root**lift, at).items()
+        return sum((c * root ** (k % q) * inner ** (k // q) for k, c in groups), root * 0)
+
+    return normal(wide, *map(lowered, _moved((top, bottom), atoms, wide)))
 
 
 def _grouped(polynomial: fmpq_mpoly, i: int) -> dict[int, fmpq_mpoly]:
@@ -248,7 +247,8 @@ def _grouped(polynomial: fmpq_mpoly, i: int) -> dict[int, fmpq_mpoly]:
 
 
 def _renamed(atoms: Sequence[Atom], top: fmpq_mpoly, bottom: fmpq_mpoly) -> Form:
-    return normal(distinct := _sorted(atoms), *_moved((top, bottom), atoms, distinct))
+    distinct = _sorted(atoms)
+    return normal(distinct, *_moved((top, bottom), atoms, distinct))
 
 
 def _sorted(atoms: Iterable[Atom]) -> tuple[Atom, ...]:

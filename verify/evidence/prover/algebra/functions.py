@@ -51,7 +51,7 @@ def log(f: Form, sign: Sign) -> Form:
     if content <= 0:
         raise OutsideDomain("a logarithm or a root of something that is not positive")
     for whole, side in ((content.p, 1), (content.q, -1)):
-        terms += [Atom("log", number(p)).form * (side * int(k)) for p, k in _primes(whole)]
+        terms += [Atom("log", number(fmpq(p))).form * (side * int(k)) for p, k in _primes(whole)]
     return total(terms)
 
 
@@ -75,7 +75,7 @@ def _summands(f: Form) -> Iterator[Form]:
 def _exp_term(term: Form) -> Form:
     c = term.top.leading_coefficient()
     atom = (term / c).atom
-    if atom and atom.kind == "log" and max(abs(c), c.q) <= MAX_DEGREE:
+    if atom and atom.kind == "log" and abs(c) <= MAX_DEGREE and c.q <= MAX_DEGREE:
         root = Atom("root", atom.inner, fmpq(1, c.q)).form if c.q > 1 else atom.inner
         return atom.inner ** int(c.p // c.q) * root ** int(c.p % c.q)
     return whole_exp(term)

@@ -5,7 +5,7 @@ from functools import reduce
 
 from flint import arb
 
-from verify.evidence.intervals import FUNCTIONS, Interval, add, multiply, power
+from verify.evidence.operations import FUNCTIONS, Interval, add, multiply, power
 from verify.evidence.prover.algebra.forms import Atom, Form
 from verify.evidence.prover.work import spend
 
@@ -33,7 +33,8 @@ class Point:
         values, sums = [self._atom(atom) for atom in f.atoms], []
         for terms in f.terms:
             found = arb(0)
-            for term, powers in terms:
+            for c, powers in terms:
+                term = arb(c)
                 for i, k in powers:
                     term = term * (values[i] if k == 1 else values[i] ** k)
                 found += term

@@ -20,7 +20,7 @@ from verify.evidence.prover.regions import Region
 from verify.evidence.prover.work import Stuck, spend
 from verify.evidence.prover.zeros import short_between
 
-_MAX_DEGREE = 20
+_MAX_DEGREE = 16
 _PLANE = fmpq_mpoly_ctx.get(("x", "y"), "lex")
 
 
@@ -81,7 +81,7 @@ def _in_plane(f: Form, names: dict[Atom, int]) -> fmpq_mpoly:
 
 def _between_roots(polynomials: list[fmpq_mpoly]) -> list[Form]:
     """A rational number in each stretch of y that is free of the polynomials' real roots."""
-    factors = {}
+    factors: dict[str, fmpq_poly] = {}
     for polynomial in polynomials:
         if polynomial.is_zero():
             raise Stuck("a resultant vanishes")
@@ -102,4 +102,4 @@ def _between_roots(polynomials: list[fmpq_mpoly]) -> list[Form]:
 
 def _is_inside(place: Form, low: End, high: End) -> bool:
     gaps = [(place - end) * s for end, s in ((low, 1), (high, -1)) if isinstance(end, Form)]
-    return all(gap.rational > 0 for gap in gaps)  # type: ignore[operator]
+    return all(gap.rational is not None and gap.rational > 0 for gap in gaps)
