@@ -1,8 +1,9 @@
 """Put each bug into a temporary copy of the library, and run `prefixsim verify` on it.
 
-    python -m tests.mutation [WORD ...]
+    python -m tests.mutation [--named] [WORD ...]
 
-With words, only the mutants whose names contain one. Exit status 1 if any survives. POSIX only.
+With words, only the mutants whose names contain one. With --named, only the claims that a mutant
+names. The exit status is 1 if any survives. POSIX only.
 """
 
 import shutil
@@ -21,7 +22,8 @@ def write(path, text):
     Path(cache_from_source(path)).unlink(missing_ok=True)
 
 
-def main(words):
+def main(arguments):
+    words = [word for word in arguments if word != "--named"]
     chosen = [m for m in MUTANTS if not words or any(word in m.name for word in words)]
     if not chosen:
         sys.exit(f"no mutant's name contains {' or '.join(words)}")
@@ -36,7 +38,7 @@ def main(words):
             path = copy / LIBRARY.name / mutant.file
             write(path, mutant.applied(source := path.read_text("utf-8")))
             # A claim's verdict does not depend on which others run, so the likely ones go first.
-            if (found := failures(copy, mutant.claims)) == {}:
+            if (found := failures(copy, mutant.claims)) == {} and "--named" not in arguments:
                 found = failures(copy, [])
             write(path, source)
             caught += bool(found)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -64,10 +65,9 @@ def whole(ctx: Context, reuse: bool = True) -> Iterator[Evidence]:
     radius, what = math.log1p(0.1), "whole strings of 6 bits"
     samples = (1 + (1 - EDGES[:-1]).sum() if reuse else MU.n) * _trials(radius)
     python = ps.PythonOracle(MU.sampler(ctx.rng()), MU.n)
-    # The others each compile a program of their own.
-    for mu in ctx.size(
-        [python], [python, MU.bits(), ps.PrefixOracle(MU.bits().sample_under, MU.n)]
-    ):
+    # Each of these compiles a program of its own.
+    compiled: list[Any] = [MU.bits(), ps.PrefixOracle(MU.bits().sample_under, MU.n)]
+    for mu in [python, *compiled[: ctx.size(0, 2)]]:
         run = partial(ps.estimate_log_mass, mu=mu, x=X, whole=True)
         costs = 0.8 * samples, 1.4 * samples
         yield from calibrated(ctx, what, run, TRUTH, radius, costs)

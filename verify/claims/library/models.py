@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import jax
@@ -31,7 +31,7 @@ CHANCES = np.array([0.1, 0.2, 0.3, 0.4])
     twin={"r": Fraction(7, 16)},
 )
 def signs(ctx: Context, r: Fraction = R) -> Iterator[Evidence]:
-    runs, strings = ctx.size(2**16, 2**20), np.array([[0, 1], [1, 1]], np.int32)
+    runs, strings = ctx.size(2**17, 2**20), np.array([[0, 1], [1, 1]], np.int32)
 
     def instance(key: Array, path: Array) -> tuple[Array, ...]:
         mu = ps.RandomSigns(key, 2, float(DELTA))
@@ -50,6 +50,10 @@ def signs(ctx: Context, r: Fraction = R) -> Iterator[Evidence]:
     ):
         law[outcome] = mass
     events = cells("three signs and two bits", sites @ 2 ** np.arange(5)[::-1], law)
+    # Single cells are too small to show a slight tilt of the bits.
+    for i, j in combinations(range(5), 2):
+        agree = int((sites[:, i] == sites[:, j]).sum())
+        events[f"sites {i} and {j} agree"] = agree, runs, float(np.trace(law, 0, i, j).sum())
     yield same_chances(f"{runs:,} instances at n = 2", events, ctx.alpha())
     masses = ((1 + (2 * strings - 1) * s * float(DELTA)) / 2).prod(-1)
     yield same_values(

@@ -39,8 +39,8 @@ def plain(ctx: Context, eps: float = 0.05) -> Iterator[Evidence]:
     yield holds(what, ps.estimate_plain_tv(ctx.key(), *sides, 0.04, alpha), DISTANCE, 0.04, alpha)
     for near, answer in ((DISTANCE - 0.25, "far"), (DISTANCE, "close")):
         alpha = ctx.alpha()
-        found = ps.decide_plain_tv(ctx.key(), *sides, near, near + 0.25, alpha)
-        yield decided(what, found, DISTANCE, near, near + 0.25, answer, alpha)
+        decision = ps.decide_plain_tv(ctx.key(), *sides, near, near + 0.25, alpha)
+        yield decided(what, decision, DISTANCE, near, near + 0.25, answer, alpha)
 
     def leaning(prefix: tuple[int, ...], count: int) -> np.ndarray:
         return (rng.random((count, LONG)) < np.where(np.arange(LONG) == 7, LEANING, 0.5)).astype(

@@ -58,7 +58,8 @@ def _recorded(ctx: Context, vocabulary: int = 2) -> tuple[ps.PythonOracle, list[
     twin={"factor": 2},
 )
 def simulations(ctx: Context, factor: int = 1) -> Evidence:
-    zeros, key, cases = np.zeros(N, np.int32), ctx.key(), {}
+    zeros, key = np.zeros(N, np.int32), ctx.key()
+    cases: dict[str, tuple[Any, Any]] = {}
 
     @jax.jit
     def compiled(key: Array) -> list[Any]:
@@ -77,7 +78,7 @@ def simulations(ctx: Context, factor: int = 1) -> Evidence:
             )
         oracle, requests = _recorded(ctx)
         memo = ps.MemoSimulation(oracle, float(delta))
-        memo.log_prob([zeros, zeros])
+        memo.log_prob(np.stack([zeros, zeros]))
         asked = [size for _, size in requests]
         found = [min(asked), max(asked), len(asked), memo.samples]
         nodes = len(dict(requests))

@@ -63,10 +63,7 @@ def kl(
     names = [*FAMILIES, *own] if "all" in asked else asked
     grid = [at for at in product(names, lengths, counts) if at[0] != "tree" or at[1] <= MAX_TREE]
     trials_of = {name: _Own(mu) for name, mu in own.items()}
-    traces = {
-        name: trace(lambda key, t=each: t(key, (np.int32(1), np.int32(1)))[0], Options(**options))
-        for name, each in trials_of.items()
-    }
+    traces = {name: trace(each.shortest, Options(**options)) for name, each in trials_of.items()}
 
     def at(name: str, n: int, m: int) -> Point:
         if name not in own:
@@ -106,6 +103,10 @@ class _Own:
 
     def __call__(self, key: Array, inputs: tuple[Array, Array]) -> Array:
         return trial(key, (self.mu, *inputs))
+
+    def shortest(self, key: Array) -> Array:
+        """The trial at n = m = 1. Both are traced, so the program is the same for all."""
+        return self(key, (jnp.int32(1), jnp.int32(1)))[0]
 
 
 def _node_kl(bit: Array, learnt: Edges, true: Edges) -> Array:

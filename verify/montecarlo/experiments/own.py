@@ -68,7 +68,8 @@ def run(
         raise ValueError("give at_most or at_least, not both")
     side, limit = ("at_least", at_least) if at_most is None else ("at_most", at_most)
     block = None if block is None else parameters.whole(block, "block", 1)
-    points, marks, limits = [], [], {}
+    points: list[Point] = []
+    marks, limits = [], {}
     for values in product(*axes.values()):
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
@@ -81,7 +82,7 @@ def run(
 
     if len({at.name for at in points}) < len(points):
         raise ValueError("two points of the sweep print alike, as 1 and '1' do; give one of them")
-    caption, columns = "The mean is that of the trial's values.", ("mean", "low", "high")
+    caption = "The mean is that of the trial's values."
     if limits:
         caption += f" It is claimed to be {side.replace('_', ' ')} the bound."
     identity = {
@@ -89,7 +90,7 @@ def run(
         "block": block,
         "fingerprint": digest(marks),
     }
-    columns = (*axes, *columns, *(("bound", "verdict") if limits else ()))
+    columns = (*axes, "mean", "low", "high", *(("bound", "verdict") if limits else ()))
     experiment = Experiment("run", axes, partial(_read, side, limits), caption, columns, identity)
     return experiment.measure(points, trials, **options)
 
@@ -171,7 +172,7 @@ def _evaluate(given: Any, name: str, at: Mapping[str, Any]) -> Any:
 
 def _finite(value: Any, name: str) -> float:
     value = value.item() if getattr(value, "shape", None) == () else value
-    if not (isinstance(value, Real) and abs(value) < math.inf):
+    if not (isinstance(value, Real) and math.isfinite(value)):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     return float(value)
 

@@ -1,6 +1,6 @@
 """A user's means along the first keyword that varies, in a series for each setting of the rest."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def run(result: Result) -> "Figure":
         parts.points(axes, x, rows, label=parts.literal(label) or "mean", **style)
         if side := rows[0]["side"]:
             order, name = np.argsort(x), f"bound ({side.replace('_', ' ')})" * (i == 0)
-            line = parts.BOUND | {"marker": "_", "markersize": 12, "color": f"C{i}"}
+            line: dict[str, Any] = parts.BOUND | {"marker": "_", "markersize": 12, "color": f"C{i}"}
             axes.plot(x[order], parts.column(rows, "bound")[order], label=name, **line)
     if words:
         axes.set_xticks(range(len(ticks)), [parts.literal(str(tick)) for tick in ticks])
