@@ -34,7 +34,8 @@ def automatic(f: F, layout: Callable[..., Any] | None = None) -> F:
             return f(*arguments)
 
         def inside(arrays: dict[int, jax.Array]) -> Any:
-            return f(*structure.unflatten(arrays.get(i, leaf) for i, leaf in enumerate(leaves)))
+            given = [arrays.get(i, leaf) for i, leaf in enumerate(leaves)]
+            return f(*jax.tree.unflatten(structure, given))
 
         specs = layout(*arguments) if layout else PartitionSpec()
         out = jax.tree.map(lambda spec: NamedSharding(mesh, spec), specs)

@@ -160,7 +160,8 @@ class Autoregressive(_Stepped):
         return (jax.nn.sigmoid(-state[1]) if self.logits else zero), one
 
     def node(self, state: State, depth: Array, reached: ArrayLike = True) -> Node:
-        logs = tuple(jax.nn.log_sigmoid(s * state[1]) for s in (-1, 1)) if self.logits else None
+        odds = state[1]
+        logs = (jax.nn.log_sigmoid(-odds), jax.nn.log_sigmoid(odds)) if self.logits else None
         return Coin(*self.edges(state, depth, reached), self.flip, jnp.asarray(reached), logs)
 
     def _returns(self) -> str:

@@ -109,19 +109,24 @@ def _tree_kl(mu: Table, tau: Table) -> Array:
     """The chain rule of Lemma 5.1."""
     # A likely token's gap is known best from the others' gaps.
     likely, gap = mu.chances > 0.5, mu.chances - tau.chances
-    gap = jnp.where(likely, -jnp.where(likely, 0, gap).sum(axis=1, keepdims=True), gap)
+    gap = jnp.where(likely, -_row_sums(jnp.where(likely, 0, gap))[:, None], gap)
     # A chance too small for a float still has a log.
     lost = (tau.chances < 1e-30) & jnp.isfinite(mu.logs) & (mu.logs > tau.logs + 1)
     log_ratio = jnp.where(lost, mu.logs, 0) - jnp.where(lost & (tau.logs > -jnp.inf), tau.logs, 0)
     by_logs = jnp.where(tau.logs > -jnp.inf, mu.chances * log_ratio - gap, jnp.inf)
     # Both chances may underflow to within a factor e of each other, which adds nothing.
     plain = _deviance(mu.chances, jnp.where(tau.chances == 0, mu.chances, tau.chances), gap)
-    nodes = jnp.where(lost, by_logs, plain).sum(axis=1)
+    nodes = _row_sums(jnp.where(lost, by_logs, plain))
     weights = along_paths(jnp.multiply, mu.chances)
     terms = along_paths(jnp.add, jnp.broadcast_to(nodes[:, None], gap.shape))
     total = _expectation(weights, terms)
     # A mass that underflows must not hide an infinite term.
     return jnp.where((mu.reached & jnp.isinf(nodes)).any() & ~jnp.isnan(total), jnp.inf, total)
+
+
+def _row_sums(x: Array) -> Array:
+    """XLA reduces a short last axis slowly."""
+    return x[:, 0] + x[:, 1] if x.shape[1] == 2 else x.sum(axis=1)
 
 
 def _transitions(mu: Product | MarkovChain) -> Array:

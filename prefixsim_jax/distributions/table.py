@@ -49,14 +49,19 @@ def along_paths(combine: jnp.ufunc, edges: Array) -> Array:
     """For each string, the sum or product of the values on its edges."""
     nodes, vocabulary = edges.shape
     strings = nodes * (vocabulary - 1) + 1
+    n, leaves = round(math.log(strings, vocabulary)), lax.iota(jnp.int32, strings)
+    below = jnp.array([vocabulary**up for up in range(n)], jnp.int32)
+    firsts = jnp.array(
+        [(vocabulary ** (n - up) - 1) // (vocabulary - 1) for up in range(n)], jnp.int32
+    )
 
     # A loop, not n steps that grow in size: XLA's CPU compiler fails on that chain at n = 15.
-    def up(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        node, total = carry
-        return lax.div(node - 1, jnp.int32(vocabulary)), combine(total, edges.ravel()[node - 1])
+    def add(up: Array, total: Array) -> Array:
+        # A shift is several times as fast as a division.
+        place = leaves >> up.astype(jnp.int32) if vocabulary == 2 else lax.div(leaves, below[up])
+        return combine(total, edges.ravel()[firsts[up] - 1 + place])
 
-    start = nodes + lax.iota(jnp.int32, strings), jnp.full(strings, combine.identity, edges.dtype)
-    return loops.fori_loop(0, round(math.log(strings, vocabulary)), up, start)[1]
+    return loops.fori_loop(0, n, add, jnp.full(strings, combine.identity, edges.dtype))
 
 
 def tabulate(mu: Distribution) -> Table:
@@ -105,7 +110,8 @@ def _tabulate(mu: Distribution) -> Table:
 
     def fill(known: Any, block: Array) -> tuple[Any, None]:
         depth, first, end = block
-        found = jax.vmap(partial(visit, *known, depth, end))(first + lax.iota(jnp.int32, width))
+        nodes = first + lax.iota(jnp.int32, width)
+        found = jax.vmap(partial(visit, known[0], known[1], depth, end))(nodes)
         return jax.tree.map(
             lambda k, f: lax.dynamic_update_slice_in_dim(k, f, first, 0), known, found
         ), None

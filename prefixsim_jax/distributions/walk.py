@@ -31,7 +31,8 @@ class Paths(NamedTuple):
 
 
 def _like_strings(mu: "Distribution", x: Array, *_: Any) -> Paths:
-    return Paths(meshes.along(x), meshes.along(x, x.ndim - 1), meshes.along(x, x.ndim - 1))
+    batch = meshes.along(x, x.ndim - 1)
+    return Paths._make([meshes.along(x), batch, batch])
 
 
 @partial(jax.jit, static_argnums=2)

@@ -45,7 +45,7 @@ def tally(draw: Callable[..., Array], arguments: Any, m: Array, plan: Plan) -> A
     leaves, structure = jax.tree.flatten(arguments)
     m, *leaves = loops.varying_alike(jnp.asarray(m, int), *leaves)
     # `draw` may close over arrays that vary by path, which a batching rule must see as inputs.
-    traced = jax.make_jaxpr(lambda i: draw(i, *structure.unflatten(leaves)))(m)
+    traced = jax.make_jaxpr(lambda i: draw(i, *jax.tree.unflatten(structure, leaves)))(m)
     places = [i for i, const in enumerate(traced.consts) if checks.is_traced(const)]
 
     def one(i: Array, inputs: list[Array]) -> Array:

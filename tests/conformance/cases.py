@@ -162,7 +162,7 @@ DISTRIBUTIONS = {
 
 
 def next_token(key, prefix, length):
-    return jax.random.categorical(key, jnp.asarray(LOGITS)[prefix.sum() % 3])
+    return jax.random.categorical(key, jnp.asarray(np.float32(LOGITS))[prefix.sum() % 3])
 
 
 def noisy(key, prefix, length):

@@ -129,8 +129,10 @@ def _sequences(world: AnyWorld, requests: int) -> Iterator[tuple[Request, ...]]:
 
 def _gaps(found: Transcripts, expected: Transcripts, rough: bool) -> dict[Any, Any]:
     """The transcripts that differ. Rounding never makes a possible one impossible."""
-    gaps = {t: abs(found.get(t, 0) - expected.get(t, 0)) for t in sorted({*found, *expected})}
-    least = fmpq(*ROUGH_GAP.as_integer_ratio()) if rough else 0
+    gaps: dict[Any, Any] = {
+        t: abs(found.get(t, 0) - expected.get(t, 0)) for t in sorted({*found, *expected})
+    }
+    least = fmpq(*ROUGH_GAP.as_integer_ratio()) if rough else fmpq(0)
     return {t: gap for t, gap in gaps.items() if gap > least or (t in found) != (t in expected)}
 
 

@@ -72,7 +72,7 @@ def three_letters(ctx: Context, simulators: Mapping[str, Factory] = LAZY) -> Ite
         yield Evidence(verdict, METHOD, f"learn, {world}: the law of {len(secret)} trees")
 
     def slack(n: int, vocabulary: int, delta: Fraction) -> Fraction:
-        m = ps.MemoSimulation(ps.PythonOracle(np.zeros, n, vocabulary), float(delta)).m
+        m = ps.MemoSimulation(ps.PythonOracle(lambda *_: 0, n, vocabulary), float(delta)).m
         return delta - Fraction(n * (vocabulary - 1), m)
 
     sizes = product((1, 7, 1000), (2, 3, 256_000), map(Fraction, ("3", "0.3", "0.007")))
