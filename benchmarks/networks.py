@@ -6,7 +6,7 @@ networks are those of the bnlearn repository, as the pgmpy 1.1.2 wheel holds the
     pip download --no-deps pgmpy==1.1.2
     python benchmarks/networks.py pgmpy-1.1.2-py3-none-any.whl [--release]
 
-Every row is a new process. Its time runs from the tables to the result, compilation included.
+Each row is a new process. Its CPU time runs from the tables to the result, compilation included.
 """
 
 import argparse
@@ -88,12 +88,12 @@ class ByHand(ps.Distribution):
 def measure(wheel: str, name: str, route: str) -> str:
     parents, tables = read(wheel, name)
     build = ByHand if route == "subclass" else through_numpyro
-    started = time.perf_counter()
+    started = time.process_time()
     mu, tau = (build(parents, normalised(tables, decimals)) for decimals in (15, 1))
     found = ps.estimate_tv(jax.random.key(0), mu, tau, eps=0.02)
     interval = f"{found.value:.3f} | [{found.low:.3f}, {found.high:.3f}]"
     return (
-        f"| {name} | {len(parents)} | {route} | {interval} | {time.perf_counter() - started:.1f} |"
+        f"| {name} | {len(parents)} | {route} | {interval} | {time.process_time() - started:.1f} |"
     )
 
 
@@ -112,7 +112,7 @@ def main() -> None:
     rows += [(CHECKOUT, "andes", "subclass")]
     rows += [(release(), "andes", "release")] if options.release else []
     print(
-        "| network | sites | route | distance | 95% interval | seconds |\n|---|---|---|---|---|---|"
+        "| network | sites | route | distance | 95% interval | CPU seconds |\n|---|---|---|---|---|---|"
     )
     for source, *row in rows:
         _, done = cold(source, __file__, options.wheel, "--row", *row)

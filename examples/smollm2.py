@@ -72,7 +72,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("gguf")
     parser.add_argument("--eps", type=float, default=0.05)
-    parser.add_argument("--max-paths", type=int, default=512, help="for each KL")
+    parser.add_argument("--max-paths", type=int, default=128, help="for each KL")
     parser.add_argument("--plot", default="smollm2.png")
     options = parser.parse_args()
 
