@@ -3,9 +3,9 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,27 +14,18 @@ from prefixsim_jax.chunking import MAX_LANES, MEMORY, lanes_for
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import PythonModel
-from prefixsim_jax.estimators.arrays import Values, exact, fork, namespace, on_host, total
 from prefixsim_jax.estimators.kl import bounds
-from prefixsim_jax.estimators.kl.paths import JaxLanes, PythonLanes, follow
+from prefixsim_jax.estimators.kl.paths import JaxLanes, PythonLanes
 from prefixsim_jax.estimators.kl.result import KLEstimate
+from prefixsim_jax.estimators.kl.sequential import MAX_PATHS, estimate_sequentially
 from prefixsim_jax.estimators.result import accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.sides import call, run, traceable
+from prefixsim_jax.estimators.sides import traceable
+from prefixsim_jax.estimators.sides.running import on_any_mesh
 from prefixsim_jax.random.keys import unpack_one
 
-MAX_PATHS = 2**30
 _STEPS_PER_BATCH = 2**22
 # A log ratio may pass the user's bound by this many bits of rounding.
 _ROUNDING = 1e-4
-
-
-class State(NamedTuple):
-    """`infinite` marks the positions at which mu gave a token that tau does not."""
-
-    tally: bounds.Tally
-    infinite: Values
-    fault: Values
-    done: Values
 
 
 def estimate_kl(
@@ -79,11 +70,7 @@ def estimate_kl(
     _check_known(mu=mu, tau=tau)
     mu, tau = aligned(mu, tau)
     checks.same_strings(mu, tau)
-    words, cap, limit = (
-        on_host(unpack_one(key)),
-        sample_limit(max_samples, "max_samples"),
-        _limit(max_log_ratio),
-    )
+    cap, limit = sample_limit(max_samples, "max_samples"), _limit(max_log_ratio)
     most = min(cap or MAX_PATHS, MAX_PATHS)
     goal = bounds.Goal(_bits(eps), fraction(alpha, "alpha"), mu.n * limit, most)
     pair = tuple(JaxLanes(m) if isinstance(m, Distribution) else PythonLanes(m) for m in (mu, tau))
@@ -91,50 +78,15 @@ def estimate_kl(
     coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)
     sites = tuple(coding.names) if coding else None
 
-    def step(state: State) -> State:
-        drawn = state.tally.paths
-        paths = namespace(drawn).minimum(most - drawn, lanes)
-        kl, ratio = call(follow, pair, fork(words, drawn), paths, lanes=lanes)
-        xp, broken = namespace(state, kl), ratio > limit
-        if xp is np and broken.any():
-            raise ValueError(
-                f"max_log_ratio = {max_log_ratio} does not hold: at position {broken.argmax()}, a "
-                f"token has a log ratio of {ratio[broken.argmax()]:.4g} bits"
-            )
-        tally = bounds.add(state.tally, xp.where(xp.isfinite(kl), kl, 0).astype(float), paths, goal)
-        infinite, fault = xp.isinf(kl).any(1), xp.isnan(kl).any() | broken.any()
-        value, low, high = bounds.interval(tally, goal)
-        narrow = xp.maximum(value - low, high - value) <= goal.eps * (1 - 1e-4)
-        done = narrow | fault | infinite.any() | (tally.paths >= most)
-        return State(tally, infinite, fault, done if cap else _or_hopeless(done, tally, goal))
-
-    def report(state: State) -> KLEstimate:
-        xp, paths = namespace(state), total(state.tally.paths)
-
-        def marked(values: Values, infinite: Values) -> Values:
-            return xp.where(state.fault, xp.nan, xp.where(infinite, xp.inf, values))
-
-        interval = marked(bounds.interval(state.tally, goal), state.infinite.any())
-        method = "asymptotic" if max_log_ratio is None else "bounded"
-        found = KLEstimate.of(interval, exact(paths), exact(paths * mu.n), method)
-        found.by_position = jnp.asarray(marked(state.tally.means, state.infinite), float)
-        found._sites = sites
-        return found
-
-    start = State(bounds.empty(mu.n, goal), np.zeros(mu.n, bool), np.False_, np.False_)
-    return run((*pair, words), step, start, report, progress)
-
-
-def _or_hopeless(done: Values, tally: bounds.Tally, goal: bounds.Goal) -> Values:
-    needed = bounds.paths_needed(tally, goal)
-    hopeless = ~done & (tally.paths >= bounds.FEWEST) & ~(needed <= MAX_PATHS)
-    if not checks.is_traced(hopeless) and hopeless:
-        raise ValueError(
-            f"the KL is near {tally.means.sum():.3g} bits, and eps = {goal.eps} would take about "
-            f"{needed:.1e} paths: raise eps, or set max_samples. If a logit such as -1e9 stands "
-            "for an impossible token, write -inf"
-        )
-    return done | hopeless
+    loop = partial(
+        estimate_sequentially,
+        goal=goal,
+        capped=bool(cap),
+        lanes=lanes,
+        sites=sites,
+        progress=progress,
+    )
+    return on_any_mesh(loop, unpack_one(key), pair)
 
 
 def _lanes(mu: Any, tau: Any, eps: float, batch_size: int | None) -> int:
