@@ -72,7 +72,9 @@ class Graph:
 
         def read(atom: Any) -> Node:
             if isinstance(atom, Literal):
-                return self._constant(id(atom), np.asarray(atom.val, atom.aval.dtype), _type(atom))
+                return self._constant(
+                    id(atom), np.asarray(atom.val, _type(atom).dtype), _type(atom)
+                )
             return known[atom]
 
         for eqn in body.eqns:
@@ -182,7 +184,7 @@ def _opens(eqn: JaxprEqn) -> bool:
     """Whether to look inside an equation: to reach a site, or to see where a key goes."""
     name, site = eqn.primitive.name, next(_sites_in(eqn), None)
     if name in ("scan", "cond"):
-        keyed = any(jnp.issubdtype(v.aval.dtype, jax.dtypes.prng_key) for v in eqn.invars)
+        keyed = any(jnp.issubdtype(_type(v).dtype, jax.dtypes.prng_key) for v in eqn.invars)
         return keyed or site is not None
     if site is not None and name != "jit":
         tracing.refuse_transformed(name=site)

@@ -81,11 +81,9 @@ class Model(Distribution):
             (registers, lax.dynamic_update_index_in_dim(values, value, now.cell, 0))
         )
         after = self._bit(depth + 1)
-        routines = [lambda memory, _: list(memory.registers), *self._schedule.routines]
+        routines: list[Any] = [_idle, *map(partial, self._schedule.routines)]
         routine = jnp.where(depth + 1 < self.n, after.routine, 0)
-        return lax.switch(
-            routine, [partial(r) for r in routines], memory, after.piece
-        ), memory.values
+        return lax.switch(routine, routines, memory, after.piece), memory.values
 
     def marginal(self, state: State, depth: Array) -> Array:
         return self.edges(state, depth)[1]
@@ -130,6 +128,10 @@ class Model(Distribution):
 
     def __repr__(self) -> str:
         return f"Model(n={self.n}, sites={list(self.coding.by_name)})"
+
+
+def _idle(memory: Memory, piece: Array) -> list[Array]:
+    return list(memory.registers)
 
 
 def _chances(logs: Array) -> Array:

@@ -192,7 +192,8 @@ def _tabulate(settings: Any, *params: Array) -> list[Array]:
 
 def _fold(draws: list[Draw], values: dict[Node, Any]) -> tuple[dict[Node, Any], list[Array]]:
     """Compute the constants that the rest needs, and cut them loose from how they were made."""
-    varying, needed = {draw.value for draw in draws}, []
+    varying = {draw.value for draw in draws}
+    needed: list[Node] = []
     for node in ancestors(draw.table for draw in draws):
         if not varying.isdisjoint(node.inputs):
             varying.add(node)

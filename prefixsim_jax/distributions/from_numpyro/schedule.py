@@ -107,11 +107,13 @@ def schedule(network: Network, coding: Coding) -> Schedule:
     for draw in network.draws:
         places[draw.value] = Store("values", 0, draw.value.type), cells[draw.name, draw.first]
 
-    pieces, last_use, computed = [], {}, set(places)
+    pieces, computed = [], set(places)
+    last_use: dict[Node, float] = {}
     for time, entry in enumerate(coding.order):
         pieces.append(ancestors([owners[entry].table], computed))
         computed.update(pieces[-1])
         last_use.update({each: time for node in pieces[-1] for each in node.inputs})
+        # A table is read after the piece of its last entry, and before the next piece.
         last_use[owners[entry].table] = time + 0.5
 
     registers, bits = _Registers(), []

@@ -1,5 +1,7 @@
 """What `estimate_kl` returns."""
 
+from typing import Any, ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -19,7 +21,7 @@ class KLEstimate(Estimate):
             `value`. The interval is for the sum alone, but an entry is 0 if the two agree there.
     """
 
-    static = ("method", "_sites")
+    static: ClassVar[Any] = ("method", "_sites")
 
     by_position: Array
     _sites: tuple[str, ...] | None
