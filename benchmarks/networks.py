@@ -111,9 +111,8 @@ def main() -> None:
     rows = [(CHECKOUT, name, "from_numpyro") for name in NETWORKS]
     rows += [(CHECKOUT, "andes", "subclass")]
     rows += [(release(), "andes", "release")] if options.release else []
-    print(
-        "| network | sites | route | distance | 95% interval | CPU seconds |\n|---|---|---|---|---|---|"
-    )
+    print("| network | sites | route | distance | 95% interval | CPU seconds |")
+    print("|---|---|---|---|---|---|")
     for source, *row in rows:
         _, done = cold(source, __file__, options.wheel, "--row", *row)
         print(done.stdout + done.stderr, end="", flush=True)

@@ -69,7 +69,7 @@ class Model(Distribution):
         registers = [jnp.zeros(*kind) for kind in plan.registers]
         memory, bit = self._memory((registers, jnp.asarray(plan.values))), Bit(*plan.bits[0])
         if bit.routine:
-            registers = plan.routines[bit.routine - 1](memory, bit.piece)
+            registers = plan.routines[bit.routine - 1].run(memory, bit.piece)
         return registers, memory.values
 
     def advance(self, state: State, depth: Array, bit: Array) -> State:
@@ -81,7 +81,7 @@ class Model(Distribution):
             (registers, lax.dynamic_update_index_in_dim(values, value, now.cell, 0))
         )
         after = self._bit(depth + 1)
-        routines: list[Any] = [_idle, *map(partial, self._schedule.routines)]
+        routines: list[Any] = [_idle, *(partial(each.run) for each in self._schedule.routines)]
         routine = jnp.where(depth + 1 < self.n, after.routine, 0)
         return lax.switch(routine, routines, memory, after.piece), memory.values
 

@@ -51,7 +51,7 @@ class Routine(NamedTuple):
     outputs: list[tuple[Node, Store]]
     rows: list[list[int]]
 
-    def __call__(self, memory: Memory, piece: Array) -> list[Array]:
+    def run(self, memory: Memory, piece: Array) -> list[Array]:
         table = np.array(self.rows, np.uint32)
         own = jnp.asarray(table)[piece]
         rows = iter([c[0] if (c == c[0]).all() else own[i] for i, c in enumerate(table.T)])
