@@ -95,10 +95,10 @@ def decisions(ctx: Context, shift: float = 0) -> Iterator[Evidence]:
     "estimate_tv over tokens, from samples or noisy probabilities",
     r"The interval of `estimate_tv` holds $d_{TV}$ with probability $1 - \alpha$ if one side is a "
     r"Python sampler of tokens, or gives next-token probabilities that are right only on average.",
-    twin={"shift": 0.35},
+    twin={"shift": 0.4},
 )
 def tokens(ctx: Context, shift: float = 0) -> Iterator[Evidence]:
-    (mu, tau), rng, eps = TOKENS, ctx.rng(), ctx.size(0.14, 0.04)
+    (mu, tau), rng, eps = TOKENS, ctx.rng(), ctx.size(0.18, 0.04)
 
     def noisy(prefix: tuple[int, ...], count: int) -> np.ndarray:
         return (mu.after(prefix) + rng.multinomial(1, mu.after(prefix), count)) / 2
@@ -110,7 +110,11 @@ def tokens(ctx: Context, shift: float = 0) -> Iterator[Evidence]:
             ps.PythonNoisyOracle(noisy, mu.n, 3, seed=int(rng.integers(2**62))),
         ),
     ):
-        alpha = ctx.alpha()
-        found = ps.estimate_tv(ctx.key(), oracle, tau.known(), eps, alpha)
-        yield holds(name, found, mu.tv(tau) + shift, eps, alpha)
-        yield same_values(f"the cost of {name}", {"samples": (found.samples, oracle.samples)})
+        # Most faults make a distribution look far from itself, while a far one stays far.
+        for other, against in ((tau, "another chain"), (mu, "their own chain")):
+            alpha, before = ctx.alpha(), oracle.samples
+            found = ps.estimate_tv(ctx.key(), oracle, other.known(), eps, alpha)
+            yield holds(f"{name} against {against}", found, mu.tv(other) + shift, eps, alpha)
+        yield same_values(
+            f"the cost of {name}", {"samples": (found.samples, oracle.samples - before)}
+        )

@@ -9,6 +9,7 @@ import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.library.chains import coin
+from verify.claims.library.comparisons import same_values
 from verify.claims.library.runs import ALPHA, calibrated, decided, holds
 from verify.evidence.record import Evidence
 
@@ -41,6 +42,16 @@ def plain(ctx: Context, eps: float = 0.05) -> Iterator[Evidence]:
         alpha = ctx.alpha()
         decision = ps.decide_plain_tv(ctx.key(), *sides, near, near + 0.25, alpha)
         yield decided(what, decision, DISTANCE, near, near + 0.25, answer, alpha)
+
+    # With no noise in the samples, the low end all but reaches the truth, and the high end shows
+    # its radius: Hoeffding's, and up to half as much again for holding at all times.
+    truth, size = 0.5, 4000
+    target = coin(truth, truth, 1).known()
+    stuck = ps.PythonOracle(lambda prefix, count: np.zeros((count, 1), int), 1)
+    found = ps.estimate_plain_tv(ctx.key(), stuck, target, 0.001, max_samples=size)
+    yield holds("a sampler that is stuck", found, truth, 1, 0, least=truth - 0.01)
+    hoeffding = math.sqrt(math.log(2 / ALPHA) / (2 * size))
+    yield same_values("its radius", {"radius": (found.high - truth, 1.25 * hoeffding)}, 0.2)
 
     def leaning(prefix: tuple[int, ...], count: int) -> np.ndarray:
         return (rng.random((count, LONG)) < np.where(np.arange(LONG) == 7, LEANING, 0.5)).astype(

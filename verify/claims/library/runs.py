@@ -21,7 +21,7 @@ _ROUNDING = 1e-4
 def holds(
     what: str, found: Any, truth: float, radius: float, alpha: float, least: float = -math.inf
 ) -> Evidence:
-    """One run at the error rate `alpha`.
+    """One run at the error rate `alpha`, which is 0 if nothing in it is random.
 
     Its interval must hold the truth, lie within `radius` of its value, and lie above `least`.
     """
@@ -29,7 +29,8 @@ def holds(
     seen = f"{value:.5g} in [{low:.5g}, {high:.5g}]"
     slack = min(truth - low, high - truth)
     narrow = max(value - low, high - value) <= radius * (1 + _ROUNDING)
-    summary = f"{what}, at alpha = {alpha:g}: {seen}, for {truth:.5g} ± {radius:.3g}"
+    level = f", at alpha = {alpha:g}" if alpha else ""
+    summary = f"{what}{level}: {seen}, for {truth:.5g} ± {radius:.3g}"
     if slack >= 0 and narrow and least <= low <= value <= high:
         return Evidence(Verdict.TESTED, "one run", summary, Margin(slack, what), false_alarm=alpha)
     return Evidence(Verdict.REFUTED, "one run", summary, None, {what: seen}, false_alarm=alpha)
