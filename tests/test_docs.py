@@ -1,22 +1,22 @@
 """The README, the manual and the notebooks run as written."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-import prefixsim_jax as ps
-
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def code(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(code, PAGES)), ids=lambda page: page.name)
 def test_the_code_on_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text(code(page), "utf-8")
@@ -34,6 +34,8 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in ps.__all__ if not re.search(rf"`{name}\b", manual)] == []
+def test_the_reference_is_that_of_the_docstrings():
+    reference = runpy.run_path(str(ROOT / "docs/reference.py"))
+    for file, contents in reference["PAGES"].items():
+        written = (ROOT / "docs" / file).read_text("utf-8")
+        assert written == reference["page"](*contents), "run python docs/reference.py"
