@@ -7,6 +7,7 @@ form's signs cannot change, so one line decides them all. The special lines foll
 
 from functools import reduce
 from itertools import pairwise
+from typing import Any
 
 from flint import arb, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
@@ -89,7 +90,8 @@ def _between_roots(polynomials: list[fmpq_mpoly]) -> list[Form]:
         spend(max(by_power) ** 2)
         line = fmpq_poly([by_power.get(k, 0) for k in range(max(by_power) + 1)])
         factors |= {str(f): f for f, _ in line.factor()[1]}
-    found = (root for f in factors.values() for root, _ in f.complex_roots())
+    pairs: list[Any] = [pair for f in factors.values() for pair in f.complex_roots()]
+    found = (root for root, _ in pairs)  # FLINT's type stubs omit the multiplicity.
     roots = sorted((r.real for r in found if r.imag.contains(0)), key=lambda root: root.mid())
     reach = reduce(max, (abs(root).upper() for root in roots), arb(0)) + 2
     edges = [-reach, *roots, reach]
