@@ -4,7 +4,8 @@ Usage: python benchmarks/tv_plug_in.py [--budgets 1e7 1e8] [--seeds 40]
 
 The inputs are Markov chains of length 32 on 100 tokens, of which 20 can follow each. The plug-in
 draws x from mu, estimates both masses of x from m samples an edge, and averages (1 − tau/mu)+. Its
-m is the best of a grid, chosen with hindsight for each row.
+m is the best of a grid, chosen with hindsight for each row. The grid leaves out any m at which mu's
+estimate is 0 on a twentieth of the paths: there the average says more of m than of the distance.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from scipy.special import softmax
 import prefixsim_jax as ps
 
 N, VOCABULARY, SUPPORT = 32, 100, 20
-GRID = [round(100 * 2 ** (i / 2)) for i in range(24)]
+GRID = [round(200 * 2 ** (i / 2)) for i in range(18)]
 
 
 def tables(shift: float) -> np.ndarray:
@@ -62,7 +63,8 @@ def main() -> None:
         truth = excess(chances).mean()
         # Paths are independent, so one path's bias and variance give the error of any mean.
         few = chances[:, :4000]
-        values = {m: excess(rng.binomial(m, few) / m) for m in GRID}
+        counts = {m: rng.binomial(m, few) for m in GRID}
+        values = {m: excess(k / m) for m, k in counts.items() if k[0].all(1).mean() > 0.95}
         moments = {m: ((v - excess(few)).mean(), v.var()) for m, v in values.items()}
         logs = jnp.log(pair)
         mu, tau = (ps.BinomialOracle(ps.TokenModel(step, t, (), N, VOCABULARY)) for t in logs)
