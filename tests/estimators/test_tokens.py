@@ -182,3 +182,11 @@ def test_bad_jax_inputs_are_named():
 def test_a_noisy_jax_answer_that_is_no_distribution_raises():
     with pytest.raises(ValueError, match="invalid"):
         ps.estimate_tv(KEY, access("noisy", F), access("noisy", G / 2), 0.15)
+
+
+@pytest.mark.slow
+def test_a_jax_function_that_samples_whole_strings():
+    mu = ps.PrefixOracle(model(F).sample_under, N, 3)
+    found = ps.estimate_tv(KEY, mu, access("python exact", G), 0.15, SURE)
+    assert found.low <= DISTANCE <= found.high <= found.low + 0.3
+    assert found.samples < found.bits < N * found.samples
