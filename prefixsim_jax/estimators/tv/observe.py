@@ -102,7 +102,7 @@ def _summarise(
     # The answer that the path's own token came from replaces one of the others.
     rows = (source_first(a[None])[0] for a in (trials[0], hits[0], tally.one))
     extra = counts.own[None] - _replaced(key, sides, counts.source, *rows)
-    known = None if log_known is None else xp.asarray(log_known)[None]
+    known = None if log_known is None else xp.asarray(log_known)[None, : len(counts.source)]
     lower, upper = sandwich(source_first(hits), source_first(trials), extra, blur * noise, known)
     values = xp.where(counts.valid, xp.stack([lower, 1 - upper]), xp.nan)
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from prefixsim_jax.estimators.arrays import Values, namespace, scan, uniform
 from prefixsim_jax.estimators.sides import Side, call
@@ -14,7 +15,7 @@ class Counts(NamedTuple):
     """A batch of paths. Below an edge that its other side never took, a path has no samples.
 
     Attributes:
-        x: (lanes, n) the tokens.
+        x: (lanes, n) the tokens. The other arrays may leave out lanes that hold no path.
         own: (lanes, n) the answer that each token was drawn from, for that token.
         paid: (lanes, n) the edges that were sampled; the tally's others count for nothing.
         source: (lanes,) the side that each path was drawn from.
@@ -55,13 +56,16 @@ def sample_paths(sides: tuple[Side, ...], key: Words, design: Design, lanes: int
 
     if together(sides):
         edges = jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), found)
-        where, alone = reached[..., None] & (paid & (x >= 0))[None], len(sides) == 1
+        # NumPy can leave out the lanes that hold no path.
+        kept = lanes if xp is not np else max(int(design.paths), 1)
+        own, paid, source, reached = own[:kept], paid[:kept], source[:kept], reached[:, :kept]
+        where, alone = reached[..., None] & (paid & (x[:kept] >= 0))[None], len(sides) == 1
         limit = left if alone else xp.asarray(xp.inf, float)
         tally, rest = sample_edges(key, xp.int32(0), sides, edges, where, design, limit)
         paid, left = (paid, rest) if alone else _cut(tally, paid, source, left)
     else:
         tally = Tally(*(xp.moveaxis(part[..., 0], 0, -1) for part in found))
-    valid = ~(tally.fault | (x < 0)[:, None]).any()
+    valid = ~(tally.fault.any() | (x < 0).any())
     return Counts(x, own, paid, source, reached, tally, valid, left >= 0)
 
 

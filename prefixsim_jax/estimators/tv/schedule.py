@@ -28,7 +28,7 @@ _BLUR = 1.7
 # Keeps a size that is whole but for rounding from going either way in NumPy and in JAX.
 NUDGE = 1e-3
 # Until the forecast is worth this many paths, m is revised after every few.
-_SETTLED = 24
+_SETTLED = 16
 # Each level keeps all, or a half, a quarter or an eighth, of the paths of the level below.
 _REACHES = np.cumprod(
     [(1, *keep) for keep in itertools.product((1, 1 / 2, 1 / 4, 1 / 8), repeat=LEVELS - 1)], axis=1
