@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from prefixsim_jax import checks
 from prefixsim_jax.oracles.repeats import FALSE_ALARM, Repeats
 
+PROBE = 96
 _BITS_PER_CALL = 2**20
 
 
@@ -95,6 +96,14 @@ class PythonOracle:
                     f"chance below {FALSE_ALARM:g}. Does it keep starting from one seed?"
                 )
             yield batch
+
+    def check_repeats(self) -> None:
+        """Spend `PROBE` plain samples on giving the sampler a clear chance to repeat itself.
+
+        A decision can end after a few batches of 2, which show little. Raises `RepeatError`.
+        """
+        for _ in range(3):
+            self.histogram((), PROBE // 3)
 
     @cached_property
     def _repeats(self) -> Repeats:
