@@ -16,7 +16,7 @@ from verify.evidence.record import Evidence
 MU, TAU = coin(0.3, 0.8, 6), coin(0.6, 0.4, 6)
 DISTANCE = MU.tv(TAU)
 TOKENS = (
-    Chain(((0.5, 0.2, 0.3), (0.1, 0, 0.9), (0.6, 0.3, 0.1)), 2),
+    Chain(((0.1, 0.8, 0.1), (0.1, 0, 0.9), (0.6, 0.3, 0.1)), 2),
     Chain(((0.2, 0.5, 0.3), (0.4, 0.3, 0.3), (0.2, 0.2, 0.6)), 2),
 )
 # No formula gives the multilevel method's cost. This is its median on MU and TAU at eps = 0.05.
