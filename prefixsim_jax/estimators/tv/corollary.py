@@ -50,7 +50,8 @@ def corollary_sizes(
 
     A chunk has at most `lanes` paths.
     """
-    m = samples_per_edge(n, Fraction(str(eps)) ** 2 / 36, None, vocabulary)
+    delta: Any = Fraction(str(eps)) ** 2 / 36
+    m = samples_per_edge(n, delta, None, vocabulary)
     paths = math.ceil(math.log(18) / (2 * (eps / 3) ** 2))
     chunks = -(-paths // (lanes or max(1, _BITS_PER_CHUNK // n)))
     paths = -(-paths // chunks)

@@ -90,7 +90,8 @@ def make_goal(
     # One deviation in place of the interval's radius: what counts for the value's own error.
     level = levels[0] if eps else 1
     aim = eps or _FINEST, min(max(allowance, 0.5), 2**90), level, max_m, spread
-    return Goal(Aim(*map(float, aim)), np.array(levels), single)
+    numbers: list[Values] = [float(number) for number in aim]
+    return Goal(Aim(*numbers), np.array(levels), single)
 
 
 def check_sizes(single: Sizes, eps: float) -> None:

@@ -94,7 +94,7 @@ def _walk(
             going = going & ~_stops(tally, source)[:, 0] & (left >= 0)
         return (states, going, left), (drawn, own, alive, found if at_once else tally)
 
-    start = tuple(side.start(len(source)) for side in sides), reached[0] & (left >= 0), left
+    start: Any = tuple(side.start(len(source)) for side in sides), reached[0] & (left >= 0), left
     (*_, left), by_depth = scan(descend, start, sides[0].n, xp)
     return *by_depth, left
 

@@ -28,7 +28,7 @@ _BLUR = 1.7
 # Keeps a size that is whole but for rounding from going either way in NumPy and in JAX.
 NUDGE = 1e-3
 # Until the forecast is worth this many paths, m is revised after every few.
-_SETTLED = 16
+_SETTLED = 32
 # Each level keeps all, or a half, a quarter or an eighth, of the paths of the level below.
 _REACHES = np.cumprod(
     [(1, *keep) for keep in itertools.product((1, 1 / 2, 1 / 4, 1 / 8), repeat=LEVELS - 1)], axis=1
@@ -164,7 +164,8 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     pilot = xp.clip(m / 4, xp.sqrt(m) / 2, (aim.spread - 1) * xp.sqrt(m) / 2)
     sizes = xp.stack([pilot, m, xp.minimum(xp.sqrt(m) + 4, m / 2), aim.spread * m])
     blur = _BLUR if aim.smooth else 1.0
-    design = Design(xp.minimum(paths, covered), *_whole(sizes), reach, left, blur)
+    pilot, fair, fewest, most = _whole(sizes)
+    design = Design(xp.minimum(paths, covered), pilot, fair, fewest, most, reach, left, blur)
     drift = bet * (forecast.mean - bet * (variance[best] + (forecast.mean - centre) ** 2) / 2)
     return forecast, Plan(design, bet, centre, drift)
 

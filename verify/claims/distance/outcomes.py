@@ -40,7 +40,7 @@ def on_bits(sides: int, m: tuple[int, int], replace: bool = True) -> Means:
     def from_side(own: np.ndarray, other: np.ndarray) -> np.ndarray:
         chances = np.stack([own.T, other.T])[:sides, :, :, None]
         weights = own.prod(1)[:, None] * binom.pmf(hits, trials, chances).prod((0, 1)) * coins
-        return _moments(*by_edge, other, weights)
+        return _moments(by_edge[0], by_edge[1], by_edge[2], other, weights)
 
     strings = np.array(list(product((0, 1), repeat=2)))
     found = {}
