@@ -21,7 +21,7 @@ from verify.support.output import printable
 def report(run: Run, explain: bool, steps: bool = False) -> Group:
     """Every claim in full if `explain`; the overview; what went wrong in full; the summary."""
     if explain:
-        rows = [table(run), Text()] if len(run.results) > 1 else []
+        rows: list[RenderableType] = [table(run), Text()] if len(run.results) > 1 else []
         return Group(*(_explanation(run, id, steps) for id in run.results), *rows, _summary(run))
     causes = [_explanation(run, id, steps) for id in run.root_causes]
     return Group(*overview.overview(run, steps), *causes, _summary(run, not steps))
@@ -47,8 +47,8 @@ def _explanation(run: Run, id: str, steps: bool) -> Group:
     facts = Table.grid(Column(style="dim", no_wrap=True), Column(overflow="fold"), padding=(0, 2))
     for name, value in _facts(run, result, steps or len(run.results) == 1):
         facts.add_row(name, Text(printable(value)) if isinstance(value, str) else value)
-    name = Text(f"{id}  {to_text(claim.title)}  ", "bold")
-    heading = Text.assemble(name, overview.verdict(result), f", {result.basis}")
+    title = Text(f"{id}  {to_text(claim.title)}  ", "bold")
+    heading = Text.assemble(title, overview.verdict(result), f", {result.basis}")
     return Group(heading, Padding(facts, (0, 0, 1, 2), expand=False))
 
 
