@@ -44,6 +44,8 @@ def deduce(
         what: words to report in place of the goal's formula.
     """
     spans = {**goal.over, **{x: as_set(span) for x, span in (where or {}).items()}}
+    if narrowed := [x for x, span in goal.over.items() if spans[x] != span]:
+        raise ValueError(f"`where` must leave the goal's range of {narrowed[0]} as it is")
     lines = [f"{show(total)} = {show(S(value))}" for total, value in (known or {}).items()]
     lines += [f"{show(x)} in {span_text(spans[x])}" for x in where or {}]
     lines = [f"{line}  [by definition]" for line in lines]
@@ -73,8 +75,12 @@ def induction(
 
     The goal at `STEP` joins the step's facts, times `weight`. Other options are those of `deduce`.
     """
-    if any(n in x.free_symbols for x in goal.over):
-        raise ValueError(f"the goal's range must be free of {n}")
+    if not n.is_nonnegative:
+        raise ValueError(f"induction reaches no negative number: declare {n} nonnegative")
+    if any(each.has(n, STEP) for pair in goal.over.items() for each in pair):
+        raise ValueError(f"the goal's range must be free of {n} and {STEP}")
+    if n != STEP and (goal.left.has(STEP) or goal.right.has(STEP)):
+        raise ValueError(f"the goal must be free of {STEP}, which counts the steps")
 
     def at(value: Expr) -> Statement:
         left, right = (side.xreplace({n: value}) for side in (goal.left, goal.right))
@@ -85,7 +91,7 @@ def induction(
         deduce(at(S.Zero), *start, **options),
         deduce(at(STEP + 1), hypothesis, *step, **options),
     )
-    return _concluded(goal, parts, "", "", [], f"induction on {n}")
+    return _concluded(goal, parts, f"{goal} at every whole {n}", "", [], f"induction on {n}")
 
 
 def by_cases(goal: Statement, *cases: Fact, what: str = "") -> Fact:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import sympy
 from sympy import Expr, Interval, S, Symbol, exp, log, oo, sqrt
+from sympy.core.function import AppliedUndef
 
 from verify.evidence.formulas import Phi, exact, show
 from verify.evidence.inequalities import prove, side_condition
@@ -52,6 +53,18 @@ def defined(*formulas: Expr) -> tuple[Condition, ...]:
         elif not part.exp.is_nonnegative:
             found.append((inside, NONZERO))
     return tuple(found)
+
+
+def _check_replacement(x: Expr, value: Expr) -> None:
+    """Refuses what a condition on the value's range cannot make up for."""
+    if not isinstance(x, Symbol | AppliedUndef | Total):
+        raise ValueError(f"only a named quantity can be replaced, and {x} is a formula")
+    if value.is_real is False or value.has(S.NaN):
+        raise ValueError(f"{value} is not a real number")
+    kinds = ["even", "odd", "prime", "composite", "rational", "irrational", "noninteger"]
+    for kind in kinds + (["nonzero"] if 0 in declared(x) else []):
+        if getattr(x, f"is_{kind}") and not getattr(value, f"is_{kind}"):
+            raise ValueError(f"{x} is {kind}, and nothing shows that {value} is")
 
 
 @dataclass(frozen=True)
@@ -129,6 +142,8 @@ class Fact:
             raise ValueError("take the instance before the sum: it involves the sum's index")
         if any(x.is_integer and not value.is_integer for x, value in values.items()):
             raise ValueError("a whole number can only be replaced by a whole number")
+        for x, value in values.items():
+            _check_replacement(x, value)
         conditions = [(x.xreplace(values), span) for x, span in self.conditions]
         conditions += [(value, declared(x)) for x, value in values.items()]
         instance = replace(self, conditions=(*conditions, *defined(*values.values())))

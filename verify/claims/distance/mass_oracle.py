@@ -127,7 +127,6 @@ def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterato
     known = {Total(mu, x): 1, Total(tau, x): 1, Total(abs(mu - tau), x): 2 * tv}
     yield from deduce(unbiased, known=known, what="with exact masses, a term's mean is TV").evidence
 
-    # Either of the true and the estimated ratio is at least `low` times the other.
     low = (1 - exact(error) * eps) / (1 + exact(error) * eps)
     ratio, factor = symbols("ratio factor", nonnegative=True)
     small = Statement(1 - low, "<=", eps / 2, accuracy)
@@ -137,7 +136,10 @@ def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterato
     yield from deduce(
         Statement(moved, "<=", eps / 2, {**shift.over, **accuracy}),
         shift.checked(),
-        Statement(factor, ">=", low).given("the smaller ratio over the larger"),
+        Statement(factor, ">=", low).argued(
+            "with both masses within 1 ± eps/4, the smaller of the true and the estimated ratio "
+            "is at least (1 − eps/4)/(1 + eps/4) times the larger"
+        ),
         small.by("checked above"),
         what="so they move a term by at most eps/2",
     ).evidence

@@ -58,7 +58,9 @@ def few_effective(ctx: Context, bound: str = "3") -> Iterator[Evidence]:
         FREE,
         [-Statement(EFFECTIVE(0), "=", 0).given("no bit is free")],
         [
-            follows.cited("the law of total expectation"),
+            follows.argued(
+                "the first free bit counts once, and a later one only if that bit agrees with x"
+            ),
             Statement(stay, "<=", (1 + DELTA) / 2).given("Definition 6.1").times(goal.right),
             premise(ctx, "6.16/bias/corrected", small_bias()).times(goal.right / 2),
         ],
