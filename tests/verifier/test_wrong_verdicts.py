@@ -5,9 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from sympy import I, Rational, Symbol, exp, log, oo, sqrt, symbols
 
 from verify import for_each, identity, prove
+from verify.evidence.cancelling import cancels
 from verify.evidence.formulas import exact
 
 x, y = symbols("x y")
@@ -27,6 +29,43 @@ positive = Symbol("x", positive=True)
 )
 def test_numpy_integers_in_a_case_do_not_overflow(slack, value):
     assert for_each("w", slack, [{"n": value}]).verdict == "refuted"
+
+
+SIZES = np.array([2, 3, 8])
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(3, "exact"), (30, "refuted")])
+def test_numpy_integers_that_a_slack_reads_from_outside_do_not_overflow(power, verdict):
+    sizes = SIZES.copy()
+    for slack in (
+        lambda i: 10**18 - sizes[i] ** power,
+        lambda i: 10**18 - sum(SIZES[j] ** power for j in range(i + 1)),
+        lambda i, given=sizes: 10**18 - (given**power)[i],
+    ):
+        assert for_each("w", slack, [{"i": i} for i in range(3)]).verdict == verdict
+    assert sizes.dtype == SIZES.dtype == int
+
+
+def test_the_index_of_a_sum_has_neither_one_value_nor_a_range():
+    k = sympy.Symbol("k", integer=True)
+    for term in (k**300, sympy.exp(-300 * k)):
+        assert identity(sympy.Sum(term, (k, 1, 2)), sympy.Sum(term, (k, 2, 3))).verdict != "proved"
+    assert identity(sympy.Sum(k**300, (k, 1, 2)), 1 + 2**300).verdict == "proved"
+    total = sympy.Sum(sympy.log(k**2) - 2 * sympy.log(k), (k, -2, -1))
+    assert not cancels(total, {k: (1, 2)})
+
+
+def test_a_root_of_huge_degree_is_enclosed():
+    root = x ** Rational(1, 10**30)
+    assert prove(root, "<=", 1 + Rational(1, 10**30), over={x: (0, 2)}).verdict == "proved"
+    assert prove(root, "<=", 1 + Rational(1, 10**31), over={x: (0, 2)}).verdict == "refuted"
+
+
+def test_many_variables_stay_within_the_limits_of_work():
+    many = sympy.symbols("a:30")
+    over = dict.fromkeys(many, (0, 1))
+    found = prove(many[0] ** 2 + sum(many[1:]), "<=", 30, over=over, max_cells=5)
+    assert found.verdict == "proved"
 
 
 def test_a_slack_computed_in_numpy_integers_is_refused():
@@ -67,8 +106,8 @@ def test_a_rounded_float_decides_only_with_room_to_spare(rounded):
         as_side = prove(rounded, ">=", x, over={x: (0, literal - gap)})
         assert as_end.verdict == as_side.verdict == verdict
         assert ("rounded float" in as_end.summary) == (gap == 0)
-    with pytest.raises(ValueError, match="rounded float"):
-        identity(rounded, literal)
+    assert identity(rounded, literal).verdict == "undecided"
+    assert identity(literal + 1, rounded).verdict == identity(rounded, x).verdict == "refuted"
 
 
 def test_a_rounded_float_is_not_the_number_it_stands_for():

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from numbers import Integral, Rational
+from numbers import Rational
 from typing import Any, Literal
 
 from flint import arb, ctx, fmpq
 
 from verify.evidence.record import Evidence, Margin, Verdict
+from verify.evidence.widths import call_unbounded, has_fixed_width
 
 Number = arb | fmpq | Fraction | int | str
 Unit = Literal["bits", "nats"]
@@ -61,7 +62,7 @@ def sign(value: Callable[[], Number]) -> tuple[int | None, float]:
             # False is the integer 0, which would pass for a tie: no predicate could ever fail.
             if isinstance(number, bool):
                 raise TypeError(f"got {number}, not a slack: for left <= right, give right - left")
-            if _has_fixed_width(number):
+            if has_fixed_width(number):
                 raise TypeError(
                     f"the slack {number!r} was computed in NumPy integers, which overflow "
                     "silently: apply int() to each input, or pass it in the case"
@@ -93,7 +94,7 @@ def for_each(
     for case in cases:
         if not isinstance(case, Mapping):
             raise TypeError(f"a case must be a dict of arguments such as {{'n': 4}}, got {case!r}")
-        found, value = sign(partial(slack, **_unbounded(dict(case))))
+        found, value = sign(partial(call_unbounded, slack, case))
         point = {name: _text(x) for name, x in case.items()}
         margin = Margin(value, ", ".join(f"{name} = {x}" for name, x in point.items()))
         if found == -1 or (found == 0 and strict):
@@ -106,28 +107,6 @@ def for_each(
     least = min(margins, key=lambda margin: margin.value)
     summary = f"{what}: {len(margins):,} case{'s' * (len(margins) > 1)}"
     return Evidence(Verdict.PROVED if exhaustive else Verdict.EXACT, method, summary, least)
-
-
-def _has_fixed_width(x: object) -> bool:
-    parts = (x.numerator, x.denominator) if isinstance(x, Fraction) else (x,)
-    return any(isinstance(part, Integral) and hasattr(part, "dtype") for part in parts)
-
-
-def _unbounded(x: Any) -> Any:
-    """x with Python's integers in place of those of NumPy and JAX."""
-    if isinstance(x, Fraction):
-        return Fraction(int(x.numerator), int(x.denominator)) if _has_fixed_width(x) else x
-    if isinstance(x, dict | list | tuple | set | frozenset):
-        before = list(x.items() if isinstance(x, dict) else x)
-        after = [_unbounded(item) for item in before]
-        if all(a is b for a, b in zip(before, after, strict=True)):
-            return x
-        return dict(after) if isinstance(x, dict) else getattr(x, "_make", type(x))(after)
-    if getattr(getattr(x, "dtype", None), "kind", None) in ("i", "u", "O"):
-        import numpy as np
-
-        return np.frompyfunc(_unbounded, 1, 1)(np.asarray(x).astype(object))
-    return x
 
 
 def _text(x: object) -> str:

@@ -39,12 +39,14 @@ def _prepared(formula: Expr, over: Ranges) -> Expr | None:
     """With its logarithms split, unless it is too large to expand."""
     spans = ranges(over)
     formula = _veiled(formula.rewrite(log).rewrite(sympy.erf), {})
-    formula = formula.replace(log, lambda argument: _split_log(argument, spans))
+    formula = _split_logs(formula, spans)
     return formula if _terms(formula) <= _MAX_TERMS else None
 
 
 def _veiled(formula: Expr, veils: dict[Expr, Symbol]) -> Expr:
     """With a new symbol for each power too high to expand. SymPy takes exp(10000) for one."""
+    if _binds(formula):
+        return formula
     if formula.is_Pow or formula.func is sympy.exp:
         degrees = (term.as_coeff_Mul()[0] for term in sympy.Add.make_args(formula.exp))
         if any(d.is_Rational and abs(d.p) > _MAX_DEGREE for d in degrees):
@@ -52,6 +54,19 @@ def _veiled(formula: Expr, veils: dict[Expr, Symbol]) -> Expr:
             return veils.setdefault(formula, sympy.Dummy(**known))
     parts = tuple(_veiled(part, veils) for part in formula.args)
     return formula if parts == formula.args else formula.func(*parts)
+
+
+def _split_logs(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
+    if _binds(formula):
+        return formula
+    parts = tuple(_split_logs(part, spans) for part in formula.args)
+    formula = formula if parts == formula.args else formula.func(*parts)
+    return _split_log(formula.args[0], spans) if formula.func is log else formula
+
+
+def _binds(formula: Expr) -> bool:
+    """Whether a variable moves inside it, as in a sum, so has neither one value nor its range."""
+    return isinstance(formula, sympy.Derivative | sympy.Limit) or hasattr(formula, "bound_symbols")
 
 
 def _terms(formula: Expr) -> int:

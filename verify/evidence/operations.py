@@ -67,6 +67,8 @@ def power(x: Interval, *, p: int, q: int) -> Interval:
     def raised(end: arb) -> arb:
         if not end.is_finite():
             return end if p % 2 else INFINITY
+        if q >= 2**32 and end > 0:  # Arb takes a root's degree as a machine word.
+            return (end.log() * p / q).exp()
         return (end.root(q) if q > 1 and end > 0 else end) ** p
 
     if p % 2:

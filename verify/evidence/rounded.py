@@ -17,16 +17,22 @@ from verify.evidence.record import Evidence, Verdict
 Nudge = Callable[[Any, int], Any]
 
 
+def moved(x: Any, direction: int) -> Any:
+    """The most (1) or the least (-1) that a rounded float may stand for. Anything else stays."""
+    if not is_rounded(x):
+        return x
+    value, digits = plain(x), 13 if getattr(x, "itemsize", 8) >= 8 else 2 * x.itemsize - 3
+    return Fraction(f"{value + direction * abs(value) * 10.0**-digits:.{digits + 1}e}")
+
+
 def despite_rounding(check: Callable[[Nudge], Evidence]) -> Evidence:
     """Run a check that passes its numbers through a nudge, towards the side that is harder."""
     seen: list[float] = []
 
     def nudge(x: Any, direction: int) -> Any:
-        if not is_rounded(x):
-            return x
-        seen.append(value := plain(x))
-        digits = 13 if getattr(x, "itemsize", 8) >= 8 else 2 * x.itemsize - 3
-        return Fraction(f"{value + direction * abs(value) * 10.0**-digits:.{digits + 1}e}")
+        if is_rounded(x):
+            seen.append(plain(x))
+        return moved(x, direction)
 
     hard = check(nudge)
     if not seen or hard.verdict.holds:

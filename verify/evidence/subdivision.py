@@ -20,6 +20,7 @@ from verify.evidence.record import Evidence, Margin, Verdict
 METHOD = "subdivision in ball arithmetic"
 _FAR = 10**30  # Stands in for an infinite end when reporting a margin, never in a proof.
 _MARGIN_CUTS = 40
+_FIRST_CORNERS, _CORNERS = 1024, 32  # The most that are tried, of the whole box and of a cell.
 _GLANCE, _PATIENCE = 24, 600  # Cells before a rescue.
 
 
@@ -151,7 +152,8 @@ class _Search:
 
     def probe(self, cell: _Cell) -> tuple[Margin, dict[str, str]] | None:
         """Try the cell's corners, and return one that is a confirmed counterexample."""
-        for corner in itertools.product(*cell.sides):
+        most = _CORNERS if cell.depth else _FIRST_CORNERS
+        for corner in itertools.islice(itertools.product(*cell.sides), most):
             if (key := tuple(mark.value for mark in corner)) in self._tried:
                 continue
             self._tried.add(key)

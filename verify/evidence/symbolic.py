@@ -10,10 +10,10 @@ from sympy import Expr, Symbol
 
 from verify.evidence.cancelling import cancels, vanishes
 from verify.evidence.domain import NOWHERE, Domain
-from verify.evidence.formulas import Ranges, declared_range, exact, ranges, show
-from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose
+from verify.evidence.formulas import Ranges, declared_range, exact, is_rounded, ranges, show
+from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose, evaluate
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.rounded import despite_rounding, widened
+from verify.evidence.rounded import Nudge, despite_rounding, moved, widened
 from verify.evidence.subdivision import describe
 
 METHOD = "symbolic algebra"
@@ -28,9 +28,28 @@ def identity(left: Any, right: Any, *, over: Ranges | None = None, what: str = "
     `over` says which factors are positive, so that logarithms of products can be split. For
     powers with symbolic exponents, compare the logarithms of the two sides.
     """
-    return despite_rounding(
-        lambda nudge: _identity(exact(left), exact(right), ranges(widened(over, nudge)), what)
-    )
+
+    def check(nudge: Nudge) -> Evidence:
+        spans = ranges(widened(over, nudge))
+        if is_rounded(left) or is_rounded(right):
+            return _roughly(left, right, spans, what)
+        return _identity(exact(left), exact(right), spans, what)
+
+    return despite_rounding(check)
+
+
+def _roughly(left: Any, right: Any, spans: dict[Symbol, sympy.Interval], what: str) -> Evidence:
+    """A rounded float is shown equal to nothing, and unequal to what is clear of all it may be."""
+    what = what or f"{left} = {right}"
+    for big, small in ((left, right), (right, left)):
+        low, high = exact(moved(big, -1)), exact(moved(small, 1))
+        for point in Domain(low, high, spans=spans).samples():
+            with suppress(ValueError), ctx.workprec(PRECISION):
+                if evaluate((low - high).subs(point)) > 0:
+                    found = {str(x): str(value) for x, value in point.items()}
+                    return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", counterexample=found)
+    cause = "a side is a rounded float; give the exact number, such as '2/3' or sympy.E"
+    return Evidence(Verdict.UNDECIDED, METHOD, f"{what}: {cause}")
 
 
 def _identity(left: Expr, right: Expr, spans: dict[Symbol, sympy.Interval], what: str) -> Evidence:

@@ -72,7 +72,10 @@ def by_calculus(
                 )
             if found := hunt.around(suspects()):
                 return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", *found)
-    return Evidence(Verdict.UNDECIDED, METHOD, _advice(search, meter.ran_out > 0, strict))
+    advice = _advice(search, meter.ran_out > 0, strict)
+    if any(x.is_integer for x in slack.free_symbols):
+        advice += ". A proof covers the reals between integers too: give the first few to for_each"
+    return Evidence(Verdict.UNDECIDED, METHOD, advice)
 
 
 def _prove(

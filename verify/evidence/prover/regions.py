@@ -19,6 +19,7 @@ _SHARES = {
     2: (1e-6, 0.004, 0.06, 0.2, 0.4),
     3: (1e-4, 0.08, 0.35),
 }
+_MAX_SAMPLES = 256
 
 
 class Region:
@@ -64,7 +65,8 @@ class Region:
         """Points that guide the search and decide nothing. On a line they are in order."""
         half = _SHARES.get(len(self.ends), (0.1,))
         points = []
-        for shares in itertools.product([*half, *(-s for s in half[::-1])], repeat=len(self.ends)):
+        grid = itertools.product([*half, *(-s for s in half[::-1])], repeat=len(self.ends))
+        for shares in itertools.islice(grid, _MAX_SAMPLES):
             point = Point({})
             for axis, (x, s) in enumerate(zip(self.ends, shares, strict=True)):
                 skewed = arb(abs(s) * (1.0137 - 0.0713 * axis % 0.3))
