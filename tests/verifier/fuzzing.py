@@ -338,9 +338,14 @@ def fuzz_algebra(rng):
         limit = goal.limit(form, "x", end)
         edge, side = (high, -1) if end else (low, 1)
         far = [mpmath.mpf(10) ** k for k in (10, 60)]
-        near = [value(f, {x: -side * d if abs(edge) == oo else int(edge) + side / d}) for d in far]
-        if None in near:
+        places = [{x: -side * d if abs(edge) == oo else int(edge) + side / d} for d in far]
+        near = [value(f, place) for place in places]
+        with mpmath.workdps(700):
+            finer = [value(f, place) for place in places]
+        if None in near + finer:
             return "too large"
+        if not all(mpmath.almosteq(a, b, 1e-20) for a, b in zip(near, finer, strict=True)):
+            return "lost to rounding"
         if isinstance(limit, Form):
             first, last = (abs(v - float(Point({})(limit))) for v in near)
             assert last < 1e-9 * (1 + abs(near[1])) or last < 0.95 * first, (f, edge)
