@@ -77,6 +77,17 @@ def test_an_infinite_kl_is_seen_though_its_token_is_never_drawn(model):
     assert np.isinf(found.by_position).tolist() == [False] + [True] * (N - 1)
 
 
+def test_a_prefix_too_rare_to_be_drawn_is_still_looked_at():
+    ours = OURS.copy()
+    ours[:, 2] = -40
+    found = estimate(in_jax(ours), in_jax(without(ours, 2, 1)))
+    assert found.value == found.low == found.high == np.inf
+    with pytest.raises(ValueError, match="does not hold"):
+        estimate(in_jax(ours), in_jax(without(ours, 2, 1)), max_log_ratio=1)
+    never = without(OURS, slice(None), 2)
+    assert estimate(in_jax(never), in_jax(without(never, 2, 1))).value == 0
+
+
 def test_what_follows_an_impossible_token_is_not_judged():
     theirs = without(THEIRS, slice(None), 2)
     theirs[2] = np.nan

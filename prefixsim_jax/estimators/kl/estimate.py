@@ -45,7 +45,9 @@ def estimate_kl(
     It draws paths from mu, and adds up along each the exact KL between the two laws of the next
     token. A path costs n steps of each model. If those sums have the variance s², it takes about
     ln(2/alpha)·max(2·s²/eps², KL/eps) paths. If a prefix is met at which mu allows a token that
-    tau does not, the value and both ends are infinite.
+    tau does not, the value and both ends are infinite. For two JAX models of up to 256 tokens, one
+    more batch, which `samples` does not count, looks for such a prefix by taking rare tokens as
+    often as common ones. It may miss one, so only `max_log_ratio` rules out an infinite KL.
 
     Args:
         key: a JAX key.

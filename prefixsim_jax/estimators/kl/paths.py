@@ -15,6 +15,9 @@ from prefixsim_jax.estimators.sides import traceable
 from prefixsim_jax.pytree import Pytree
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 
+# A scout takes a log chance below this, such as -1e9, to stand for an impossible token.
+_NEVER = -1e3
+
 
 class Steps(NamedTuple):
     """Both are in bits, and 0 on unused lanes and once a path has left the support of tau.
@@ -75,8 +78,13 @@ class PythonLanes:
         return np.column_stack([state, tokens])
 
 
-def follow(pair: tuple[Any, ...], key: Words, paths: Values, lanes: int) -> Steps:
-    """Independent paths in the first `paths` lanes."""
+def follow(
+    pair: tuple[Any, ...], key: Words, paths: Values, scouts: Values | None, lanes: int
+) -> Steps:
+    """Independent paths in the first `paths` lanes.
+
+    If `scouts` is true they are no samples of mu, but take each token that it allows equally often.
+    """
     (mu, tau), xp = pair, jnp if traceable(pair) else np
 
     def step(carry: Any, depth: Values) -> tuple[Any, Steps]:
@@ -84,12 +92,21 @@ def follow(pair: tuple[Any, ...], key: Words, paths: Values, lanes: int) -> Step
         log_p, tokens = mu.look(ours, depth, reached, key)
         log_p, log_q = xp.asarray(log_p), xp.asarray(tau.look(theirs, depth, reached, None)[0])
         kl, ratio = (xp.where(reached, each, 0) / math.log(2) for each in _compare(log_p, log_q))
+        if scouts is not None:
+            tokens = jax.lax.cond(
+                scouts, _any_allowed, lambda *_: tokens, key, depth, log_p, tokens
+            )
         tokens = xp.clip(xp.asarray(tokens), 0, log_p.shape[1] - 1)
         reached = reached & (xp.take_along_axis(log_q, tokens[:, None], 1)[:, 0] > -xp.inf)
         states = mu.advance(ours, depth, tokens), tau.advance(theirs, depth, tokens)
         return (*states, reached), Steps(kl, ratio.max())
 
     return scan(step, (mu.start(lanes), tau.start(lanes), xp.arange(lanes) < paths), mu.n, xp)[1]
+
+
+def _any_allowed(key: Words, depth: Values, log_p: Values, like: Values) -> Values:
+    allowed = jnp.where(log_p > _NEVER, 0.0, -jnp.inf)
+    return jax.random.categorical(pack(derive(key, Stream.PATH, depth)), allowed).astype(like.dtype)
 
 
 @quietly

@@ -12,10 +12,12 @@ from prefixsim_jax.estimators.arrays import Values, exact, fork, namespace, on_h
 from prefixsim_jax.estimators.kl import bounds
 from prefixsim_jax.estimators.kl.paths import follow
 from prefixsim_jax.estimators.kl.result import KLEstimate
-from prefixsim_jax.estimators.sides import call, run
+from prefixsim_jax.estimators.sides import call, run, traceable
 from prefixsim_jax.random.keys import Words
 
 MAX_PATHS = 2**30
+# With more tokens than this, a batch of scouts would meet too few of the rare prefixes to pay.
+_SCOUTED_VOCABULARY = 256
 
 
 class State(NamedTuple):
@@ -39,12 +41,19 @@ def estimate_sequentially(
     """`capped` says that the user chose `goal.paths`, and will take a wide interval."""
     words, n, most = on_host(key), pair[0].n, goal.paths
     limit = goal.ceiling / n
+    # Scouts look in rare prefixes for what one prefix can prove: an infinite KL, or a false limit.
+    scouts, scouted = None, np.zeros(n)
+    if traceable(pair) and pair[0].mu.vocabulary <= _SCOUTED_VOCABULARY:
+        scouts, first = np.False_, fork(words, np.int32(MAX_PATHS))
+        scouted = call(follow, pair, first, np.int32(lanes), np.True_, lanes=lanes).ratio
 
     def step(state: State) -> State:
         drawn = state.tally.paths
         paths = namespace(drawn).minimum(most - drawn, lanes)
-        kl, ratio = call(follow, pair, fork(words, drawn), paths, lanes=lanes)
-        xp, broken = namespace(state, kl), ratio > limit
+        kl, ratio = call(follow, pair, fork(words, drawn), paths, scouts, lanes=lanes)
+        xp = namespace(state, kl)
+        ratio = xp.fmax(ratio, scouted)
+        broken = ratio > limit
         if xp is np and broken.any():
             raise ValueError(
                 f"max_log_ratio does not hold: at position {broken.argmax()}, a "
@@ -52,6 +61,7 @@ def estimate_sequentially(
             )
         tally = bounds.add(state.tally, xp.where(xp.isfinite(kl), kl, 0).astype(float), paths, goal)
         infinite, fault = xp.isinf(kl).any(1), xp.isnan(kl).any() | broken.any()
+        infinite = infinite | (scouted == math.inf)
         value, low, high = bounds.interval(tally, goal)
         narrow = xp.maximum(value - low, high - value) <= goal.eps * (1 - 1e-4)
         done = narrow | fault | infinite.any() | (tally.paths >= most)
