@@ -5,6 +5,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -126,14 +127,18 @@ class Distribution(Pytree):
         A prefix of mass 0 has no conditional law, and gives all -1.
         """
         padded = checks.strings(prefix, self.n, "the padded prefix", checks.letters(self))
-        return _checked(walk.complete(self, unpack_one(key), padded, jnp.asarray(length, int))).x
+        return _checked(
+            self, walk.complete(self, unpack_one(key), padded, jnp.asarray(length, int))
+        ).x
 
     def _query(self, x: ArrayLike, batch_size: int | None = None) -> walk.Paths:
         strings = checks.strings(x, self.n, vocabulary=checks.letters(self))
-        return _checked(walk.query(self, strings, _limit(batch_size)))
+        return _checked(self, walk.query(self, strings, _limit(batch_size)))
 
     def _draw(self, key: Array, shape: Shape, batch_size: int | None = None) -> walk.Paths:
-        return _checked(walk.draw(self, unpack_one(key), sample_shape(shape), _limit(batch_size)))
+        return _checked(
+            self, walk.draw(self, unpack_one(key), sample_shape(shape), _limit(batch_size))
+        )
 
     def _over_bits(self) -> bool:
         return self._defines("marginal", "edges") and not self._defines("log_chances", "node")
@@ -152,9 +157,15 @@ def sample_shape(shape: Any) -> tuple[int, ...]:
     return sizes
 
 
-def refuse_nan(values: Array) -> None:
-    """Raise for a concrete result that met an invalid edge."""
+def refuse_nan(values: Array, *inputs: Any) -> None:
+    """Raise for a concrete result that met an invalid edge. A model in `inputs` may say where."""
     if not checks.is_traced(values) and np.isnan(values).any():
+        for part in jax.tree.leaves(inputs, lambda part: hasattr(part, "_invalid_site")):
+            if hasattr(part, "_invalid_site") and (site := part._invalid_site()):
+                raise ValueError(
+                    f"met an invalid edge: site {site!r} has an invalid parameter for some values "
+                    "of the sites before it"
+                )
         raise ValueError(
             "met an invalid edge: a marginal is NaN or outside [0, 1]; or logits hold NaN or +inf, "
             "or are all -inf; or log_chances do not sum to 1; or a sampler broke its prefix or "
@@ -166,6 +177,6 @@ def _limit(batch_size: int | None) -> int | None:
     return None if batch_size is None else checks.positive_int(batch_size, "batch_size")
 
 
-def _checked(paths: walk.Paths) -> walk.Paths:
-    refuse_nan(paths.log_prob)
+def _checked(mu: Distribution, paths: walk.Paths) -> walk.Paths:
+    refuse_nan(paths.log_prob, mu)
     return paths

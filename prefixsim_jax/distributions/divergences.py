@@ -42,7 +42,7 @@ def kl(mu: Distribution, tau: Distribution, unit: Unit = "bits") -> Array:
         nats = _tree_kl(tabulate(mu), tabulate(tau))
     else:
         nats = _as_coins(mu, tau, lambda p, q: float(mu.n) * _edge_kl(1 - p, p, 1 - q, q))
-    refuse_nan(nats)
+    refuse_nan(nats, mu, tau)
     return nats * _per_nat(unit)
 
 

@@ -39,7 +39,7 @@ def masses(mu: Distribution) -> Array:
     There are vocabulary**n of them, and the limit is 2**24.
     """
     table = along_paths(jnp.multiply, tabulate(mu).chances)
-    refuse_nan(table)
+    refuse_nan(table, mu)
     return table
 
 

@@ -31,7 +31,7 @@ class LearnedTokens(TokenTree):
 
 def _learned(simulation: Simulation) -> tuple[Table, Count]:
     table = tabulate(simulation)
-    refuse_nan(table.chances)
+    refuse_nan(table.chances, simulation)
     return table, Count(table.reached.sum()) * simulation.m
 
 

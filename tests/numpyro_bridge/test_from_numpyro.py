@@ -99,3 +99,9 @@ def test_the_program_does_not_grow_with_the_sites_or_change_with_the_parameters(
     assert size(long) < 1.2 * size(short)
     assert jax.tree.structure(short) == jax.tree.structure(other)
     assert any((a != b).any() for a, b in zip(*map(jax.tree.leaves, (short, other)), strict=True))
+
+
+def test_a_parameter_that_is_invalid_after_some_values_names_its_site(key):
+    mu = ps.from_numpyro(network, jnp.array([0, 0.5, 1.4]))
+    with pytest.raises(ValueError, match="site 'lawns_wet' has an invalid parameter"):
+        mu.sample(key, 100)

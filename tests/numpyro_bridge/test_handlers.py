@@ -104,8 +104,17 @@ def test_handlers_that_leave_the_law_alone(seed):
         )
 
 
-@pytest.mark.parametrize("around", [False, True])
-@pytest.mark.parametrize("name", REFUSED)
+def test_a_seed_around_the_whole_model_is_accepted_and_left_usable():
+    model = generated(2, lambda f: f)
+    seeded, bare = handlers.seed(model, 0), ps.from_numpyro(model)
+    for each in seeded, handlers.scale(partial(handlers.seed(seeded, 1)), 2.0):
+        jax.tree.map(np.testing.assert_array_equal, ps.from_numpyro(each), bare)
+    assert seeded.rng_key == handlers.seed(model, 0).rng_key
+
+
+@pytest.mark.parametrize(
+    ("name", "around"), [*itertools.product(["condition", "block"], [False, True]), ("seed", False)]
+)
 def test_handlers_that_leave_no_law_to_read(name, around):
     handler, message = REFUSED[name]
     for seed in 2, 3:
@@ -148,6 +157,17 @@ def one_seed_twice():
             numpyro.sample(name, B(0.5))
 
 
+def folded(*numbers):
+    key = numpyro.prng_key()
+    for name, number in zip("yz", numbers, strict=True):
+        own = jax.random.split(key)[0] if number is None else jax.random.fold_in(key, number)
+        numpyro.sample(name, B(0.5), rng_key=own)
+
+
+def test_keys_with_different_numbers_folded_in_are_fresh():
+    assert ps.from_numpyro(folded, 0, 1).n == 2
+
+
 def subsampled():
     with numpyro.plate("rows", 3, subsample_size=2) as rows:
         numpyro.sample("z", B(jnp.array([0.1, 0.5, 0.9])[rows]))
@@ -178,6 +198,8 @@ def coin(p=0.5):
         (hidden_in_a_scan, "depends on something"),
         (lambda: coin(numpyro.param("p", jax.random.uniform)), "depends on something"),
         (one_key_twice, "has a fixed or shared key"),
+        (partial(folded, 1, 1), "has a fixed or shared key"),
+        (partial(folded, 0, None), "has a fixed or shared key"),
         (one_seed_twice, "has a fixed or shared key"),
         (in_a_scan(one_key_twice), "has a fixed or shared key"),
         (in_a_scan(handlers.seed(coin, 0)), "has a fixed or shared key"),

@@ -25,6 +25,8 @@ State = tuple[list[Array], Array]
 
 # Chances below exp(this) are scaled up before they are added, lest they underflow.
 _FAINT = -30
+# How many paths look for the site behind an invalid edge.
+_SCOUTS = 1024
 
 
 class Model(Distribution):
@@ -110,6 +112,24 @@ class Model(Distribution):
         bit = self._bit(depth)
         branches = [partial(split, store) for store in self._schedule.stores]
         return lax.switch(bit.store, branches, self._memory(state), bit)
+
+    def _invalid_site(self) -> str | None:
+        """The first invalid site met by a search, half of whose paths favour no possible bit."""
+
+        def path(key: Array, even: Array) -> Array:
+            def step(state: State, depth: Array) -> tuple[State, Array]:
+                zero, one = self.edges(state, depth)
+                chance = jnp.where(even & (zero > 0) & (one > 0), 0.5, one)
+                bit = jax.random.bernoulli(jax.random.fold_in(key, depth), chance)
+                return self.advance(state, depth, bit), jnp.isnan(one)
+
+            return lax.scan(step, self.start(), jnp.arange(self.n))[1]
+
+        def batch(key: Array) -> Array:
+            return jax.vmap(path)(jax.random.split(key, 2), jnp.array([False, True])).any(0)
+
+        invalid = lax.map(batch, jax.random.split(jax.random.key(0), _SCOUTS // 2)).any(0)
+        return self.coding.names[int(invalid.argmax())] if invalid.any() else None
 
     @property
     def _schedule(self) -> Schedule:

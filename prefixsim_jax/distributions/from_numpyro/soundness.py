@@ -2,9 +2,18 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from prefixsim_jax import checks
 from prefixsim_jax.distributions.from_numpyro import families, tracing
-from prefixsim_jax.distributions.from_numpyro.graph import Branches, Graph, Node, Source, ancestors
+from prefixsim_jax.distributions.from_numpyro.graph import (
+    Branches,
+    Graph,
+    Node,
+    Source,
+    ancestors,
+    evaluate,
+)
 
 _RESHAPES = "copy", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"
 _PICKS = "slice", "squeeze", "unstack", "index"
@@ -28,7 +37,7 @@ def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
 def refuse_other_randomness(graph: Graph, names: Mapping[Node, str]) -> None:
     """Each draw in `names` must depend on those draws alone, and have a fresh key of its own."""
     seen: set[Node] = set(names)
-    users: dict[Node, Node] = {}
+    users: dict[Any, Node] = {}
     for draw, name in names.items():
         needed = ancestors(_operands(graph.draws[draw]), seen)
         seen.update(needed)
@@ -61,7 +70,7 @@ def _operands(source: Source | Branches) -> Sequence[Node]:
     return [source.which, *(node for case in source.cases for node in _operands(case))]
 
 
-def _fresh(graph: Graph, key: Node, user: Node, users: dict[Node, Node]) -> bool:
+def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
     """Whether `key` was split from the model's key, with no key on the way put to two uses."""
     while key not in users:
         users[key] = user
@@ -69,7 +78,22 @@ def _fresh(graph: Graph, key: Node, user: Node, users: dict[Node, Node]) -> bool
             return True
         while key.operation and key.operation.name in _PICKS:
             key = key.inputs[0]
-        if not key.operation or key.operation.name != "random_split":
+        if key.operation and key.operation.name == "random_fold_in":
+            number = _number(key.inputs[1])
+            if number is None or users.setdefault((key.inputs[0], number), key) is not key:
+                return False
+            # Folding in different numbers is one use of a key, like a split.
+            key, user = key.inputs[0], key.inputs[0]
+        elif key.operation and key.operation.name == "random_split":
+            key, user = key.inputs[0], key
+        else:
             return False
-        key, user = key.inputs[0], key
     return users[key] is user
+
+
+def _number(node: Node) -> int | None:
+    """The value of a scalar that is made from constants alone."""
+    if node.type.shape or any(not n.operation and n.constant is None for n in ancestors([node])):
+        return None
+    value = evaluate([node], {})[0]
+    return None if checks.is_traced(value) else int(value)

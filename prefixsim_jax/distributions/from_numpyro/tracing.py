@@ -4,7 +4,9 @@ The holes are made by `handlers.substitute`, outside all of the model's own hand
 each site as NumPyro would sample it, also inside `scan` and `cond`.
 """
 
+import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import jax
@@ -41,7 +43,7 @@ def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
 
     def values(key: Array) -> list[Array]:
         with handlers.block(), sites, handlers.substitute(substitute_fn=_make_hole):
-            handlers.seed(model, key)()
+            _reseeded(handlers.seed(model, key), key)()
         return list(sites.values.values())
 
     with jax.disable_jit(False):
@@ -49,6 +51,22 @@ def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
     if not sites.values:
         raise ValueError("the model has no sample sites, or handlers.block hides them all")
     return program, list(sites.values)
+
+
+def _reseeded(model: Any, key: Array) -> Any:
+    """A copy in which each `seed` around the whole model has a fresh key.
+
+    Such a handler moves its key on with every call, so its calls sample the bare model's law.
+    """
+    if isinstance(model, partial):
+        return partial(_reseeded(model.func, key), *model.args, **model.keywords)
+    if not isinstance(model, Messenger):
+        return model
+    model = copy.copy(model)
+    if isinstance(model, handlers.seed):
+        key, model.rng_key = jax.random.split(key)
+    model.fn = _reseeded(model.fn, key)
+    return model
 
 
 class _Sites(Messenger):

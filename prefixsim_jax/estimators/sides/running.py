@@ -97,7 +97,7 @@ def run(
             raise PartialEstimateError(str(error), estimate(unsettled)) from error
         if not checks.is_traced(state) and (progress or state.done):
             found = estimate()
-            refuse_nan(found.value)
+            refuse_nan(found.value, inputs)
             if progress:
                 progress(found)
     if checks.is_traced((state, inputs)):
