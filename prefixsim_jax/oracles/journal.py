@@ -126,17 +126,21 @@ class Journaled(PythonOracle):
     def __init__(self, inner: PythonOracle, journal: Journal, may_restart: bool) -> None:
         super().__init__(inner.sample, inner.n)
         self._inner, self._journal, self._may_restart = inner, journal, may_restart
-        self._tapes: dict[tuple[int, ...], deque[np.ndarray]] = defaultdict(deque)
+        self._tapes: dict[tuple[int, ...], deque[tuple[np.ndarray, bool]]] = defaultdict(deque)
         for prefix, batch in journal.answers:
-            self._tapes[prefix].append(batch)
+            self._tapes[prefix].append((batch, False))
         self.replayed = self.skipped = 0
 
     def _draw(self, prefix: tuple[int, ...], count: int) -> np.ndarray:
         tape, parts = self._tapes.get(prefix), []
         while tape and count:
-            parts.append((batch := tape.popleft())[:count])
+            batch, shuffled = tape.popleft()
             if len(batch) > count:
-                tape.appendleft(batch[count:])
+                if not shuffled:  # An answer may be sorted, and then its start is no fair sample.
+                    seed = [self.replayed, zlib.crc32(batch.tobytes())]
+                    batch = np.random.default_rng(seed).permutation(batch)
+                tape.appendleft((batch[count:], True))
+            parts.append(batch[:count])
             count -= len(parts[-1])
             self.replayed += len(parts[-1])
         if count:

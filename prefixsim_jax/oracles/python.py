@@ -25,6 +25,14 @@ class RepeatError(SamplerError):
     """A sampler repeats its batches, so nothing that was computed from them is valid."""
 
 
+def refuse_repeats(repeats: Repeats, prefix: tuple[int, ...], batch: np.ndarray) -> None:
+    if repeated := repeats.shown_by(prefix, batch):
+        raise RepeatError(
+            f"the sampler's batches repeat: {repeated}. Independent samples do that with a chance "
+            f"below {FALSE_ALARM:g}. Does it keep starting from one seed, or drop duplicates?"
+        )
+
+
 class PythonOracle:
     """Prefix conditional samples from any Python function, checked and counted.
 
@@ -90,17 +98,13 @@ class PythonOracle:
             batch = self._draw(prefix, min(self.batch_size, m - done))
             self.samples += len(batch)
             self.bits += batch.size
-            if repeated := self._repeats.shown_by(prefix, batch):
-                raise RepeatError(
-                    f"the sampler's batches repeat: {repeated}. Independent samples do that with a "
-                    f"chance below {FALSE_ALARM:g}. Does it keep starting from one seed?"
-                )
+            refuse_repeats(self._repeats, prefix, batch)
             yield batch
 
     def check_repeats(self) -> None:
         """Spend `PROBE` plain samples on giving the sampler a clear chance to repeat itself.
 
-        A decision can end after a few batches of 2, which show little. Raises `RepeatError`.
+        `decide_tv` begins with it, as a few batches of 2 show little. Raises `RepeatError`.
         """
         for _ in range(3):
             self.histogram((), PROBE // 3)
@@ -116,6 +120,8 @@ class PythonOracle:
 
         try:
             result = self.sample(prefix, count)
+        except RepeatError:
+            raise
         except (Exception, SystemExit) as error:
             inside = traceback.extract_tb(error.__traceback__)[1:2]
             where = "".join(f" ({Path(at.filename).name}, line {at.lineno})" for at in inside)

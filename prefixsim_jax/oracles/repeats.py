@@ -19,9 +19,10 @@ _ROWS, _PREFIXES = 1024, 4096
 
 
 class Repeats:
-    """Compares each batch with the last one under the same prefix, on their first rows."""
+    """Compares each batch with the last one under the same prefix, on their first `rows` rows."""
 
-    def __init__(self) -> None:
+    def __init__(self, rows: int = _ROWS) -> None:
+        self._rows = rows
         self._last: dict[int, np.ndarray] = {}
         self._compared, self._capital = 0, 0.0
 
@@ -30,7 +31,7 @@ class Repeats:
         if len(batch) == 1:
             return None
         name, width = hash(prefix), batch.shape[1]
-        rows = batch[:_ROWS] @ _multipliers(1 << width.bit_length())[:width]
+        rows = batch[: self._rows] @ _multipliers(1 << width.bit_length())[:width]
         earlier = self._last.pop(name, None)
         self._last[name] = rows
         if len(self._last) > _PREFIXES:
@@ -40,17 +41,18 @@ class Repeats:
         # The shares of all comparisons add up to 1, so a late start is noticed too.
         self._compared += 1
         share = 1 / (self._compared * (self._compared + 1))
-        self._capital = (self._capital + share) * (1 + _winnings(earlier, rows)) / 2
+        uncut = max(len(earlier), len(rows)) < self._rows
+        self._capital = (self._capital + share) * (1 + _winnings(earlier, rows, uncut)) / 2
         if self._capital >= 2 / FALSE_ALARM:
             return "it returns the same samples again"
-        if _chance_of_copies(earlier, rows) <= share * FALSE_ALARM / 2:
+        if uncut and _chance_of_copies(earlier, rows) <= share * FALSE_ALARM / 2:
             return "each batch is copies of one sample, and of another from batch to batch"
         return None
 
 
-def _winnings(earlier: np.ndarray, rows: np.ndarray) -> float:
+def _winnings(earlier: np.ndarray, rows: np.ndarray, uncut: bool) -> float:
     """What a stake of 1 on a repeat returns. Its mean is at most 1."""
-    whole, common = len(rows) == len(earlier) < _ROWS, min(len(rows), len(earlier))
+    whole, common = uncut and len(rows) == len(earlier), min(len(rows), len(earlier))
     earlier, rows = earlier[:common], rows[:common]
     in_order = rows.tobytes() == earlier.tobytes()
     if not (in_order or (whole and np.array_equal(np.sort(rows), np.sort(earlier)))):
@@ -70,7 +72,7 @@ def _winnings(earlier: np.ndarray, rows: np.ndarray) -> float:
 def _chance_of_copies(earlier: np.ndarray, rows: np.ndarray) -> float:
     """A bound on the chance that two whole batches are each constant, and differ; 1 if not so."""
     sizes = len(earlier), len(rows)
-    if earlier[0] == rows[0] or not 8 <= min(sizes) <= max(sizes) < _ROWS:
+    if earlier[0] == rows[0] or min(sizes) < 8:
         return 1
     constant = (earlier == earlier[0]).all() and (rows == rows[0]).all()
     return 2 / math.comb(sum(sizes), sizes[0]) if constant else 1

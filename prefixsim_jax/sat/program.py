@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.oracles.python import PythonOracle, refuse_repeats
+from prefixsim_jax.oracles.repeats import Repeats
 from prefixsim_jax.sat import engines
 from prefixsim_jax.sat.formula import Formula
 from prefixsim_jax.sat.solvers import project
@@ -59,21 +60,24 @@ def command(
     if not timeout > 0:
         raise ValueError(f"the time limit must be positive, got {timeout}")
     text = list(lines(Path(source))) if source else _written(formula)
-    stream = engines.seeds(seed)
+    stream, repeats = engines.seeds(seed), Repeats(rows=MAX_OUTPUT)
 
     def sample(prefix: tuple[int, ...], count: int) -> np.ndarray:
         dimacs = _with_units(text, formula, formula.literals(prefix))
-        rows: list[list[bool]] = []
-        while len(rows) < count:
-            output = _run(words, dimacs, count - len(rows), engines.next_seed(stream), timeout)
+        runs: list[np.ndarray] = []
+        while (missing := count - sum(map(len, runs))) > 0:
+            output = _run(words, dimacs, missing, engines.next_seed(stream), timeout)
             found = [project(formula, literals) for literals in _solutions(output)]
             if not found:
                 raise ValueError(f"the program printed no solution, but {output.strip()!r:.100}")
-            # The first of too many need not be typical: they may be sorted.
-            spare = len(rows) + len(found) > count
-            order = np.random.default_rng(0).permutation(len(found)) if spare else range(len(found))
-            rows += [found[i] for i in order[: count - len(rows)]]
-        return np.array(rows)
+            runs.append(run := np.array(found))
+            if not prefix:
+                refuse_repeats(repeats, prefix, run)
+            if len(run) == missing == count:
+                return run
+        # A run may be sorted, so no fixed places in it are typical, and its order is no evidence.
+        runs[-1] = stream.permutation(runs[-1])
+        return stream.permutation(np.concatenate(runs)[:count])
 
     return PythonOracle(sample, len(formula.sampled))
 

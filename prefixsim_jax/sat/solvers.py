@@ -44,6 +44,9 @@ class _CMSGen(PythonOracle):
         self.samples, self.bits = self.samples + m, self.bits + m * (self.n - len(prefix))
         return int(ones)
 
+    def check_repeats(self) -> None:
+        """One solver makes all the runs, so it never starts again."""
+
     def _strings(self, prefix: tuple[int, ...], count: int) -> list[list[bool]]:
         # The spare index keeps the answer a tuple if one variable is sampled.
         pick = itemgetter(*self._formula.sampled, 0)

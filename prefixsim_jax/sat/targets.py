@@ -67,6 +67,10 @@ class Target(Reference):
         """The exact chance of a 1 at each position, shape (n,); NaN where that takes too long."""
         return self._engine.marginals() if self._engine else np.full(self.n, np.nan)
 
+    def check(self) -> None:
+        if not self._counted:
+            _ = self._engine  # It compares its total with the count given.
+
     def examples(self, rng: np.random.Generator, count: int) -> Strings | None:
         if not self._engine:
             return None

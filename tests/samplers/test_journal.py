@@ -26,8 +26,15 @@ def test_a_file_cut_anywhere_keeps_its_whole_lines(tmp_path):
         kept = [0, 0, 3, 7][data[:end].count(b"\n")]
         second, oracle = drawn(path, [2, 8], seed=1)
         assert oracle.replayed == kept
-        np.testing.assert_array_equal(second[:kept], first[:kept])
-        np.testing.assert_array_equal(drawn(path, [10], seed=2)[0], second)
+        assert sorted(second[:kept].tolist()) == sorted(first[:kept].tolist())
+        assert sorted(drawn(path, [10], seed=2)[0].tolist()) == sorted(second.tolist())
+
+
+def test_part_of_a_sorted_answer_is_a_fair_sample(tmp_path):
+    with closing(Journal(path := tmp_path / "j", {"formula": "f"})) as journal:
+        journal.append((), np.repeat([[0] * 11, [1] * 11], 500, axis=0))
+    # By Hoeffding's inequality, a fair sample fails with a chance below 1e-7.
+    assert 20 < drawn(path, [100], seed=0)[0][:, 0].sum() < 80
 
 
 def test_a_version_1_file_opens(tmp_path):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import jax
 import numpy as np
 import pytest
 
@@ -148,3 +149,42 @@ def test_paid_samples_survive_a_kill(tmp_path):
     assert found["checkpoint"]["replayed"] == 96
     assert found["samples"] == sum(map(int, (tmp_path / "paid").read_text().split()))
     assert found["low"] <= 2 / 3 <= found["high"]
+
+
+def sorting(monkeypatch, n, lines, fixed_seed=False):
+    """A program that prints so many uniform strings in order, whatever it is asked for."""
+
+    def run(words, dimacs, count, seed, timeout):
+        numbers = np.sort(
+            np.random.default_rng(0 if fixed_seed else seed).integers(2**n, size=lines)
+        )
+        signed = np.where(numbers[:, None] >> np.arange(n) & 1, 1, -1) * np.arange(1, n + 1)
+        return "\n".join(" ".join(map(str, row)) for row in signed.tolist())
+
+    monkeypatch.setattr(sat.program, "_run", run)
+    return sat.command(sat.Formula(n, [], range(1, n + 1)), "sh")
+
+
+def test_a_sorted_surplus_is_sampled_fairly(monkeypatch):
+    """By Hoeffding's inequality, fair samples fail with a chance below 1e-7."""
+    oracle = sorting(monkeypatch, n=1, lines=100)
+    assert 20 < sum(oracle.count((), 1) for _ in range(100)) < 80
+
+
+def test_short_sorted_runs_are_not_taken_for_repeats(monkeypatch):
+    """Independent samples are accused with a chance of about 1e-9."""
+    oracle = sorting(monkeypatch, n=1, lines=16)
+    assert sum(len(rows(oracle, 32)) for _ in range(300)) == 9600
+
+
+def test_a_fixed_seed_shows_behind_a_sorted_surplus(monkeypatch):
+    oracle = sorting(monkeypatch, n=6, lines=2000, fixed_seed=True)
+    with pytest.raises(ps.RepeatError):
+        [rows(oracle, 32) for _ in range(2)]
+
+
+def test_a_wrong_count_is_refused_before_a_sample_is_spent():
+    oracle = sat.cmsgen(FORMULA)
+    with pytest.raises(ValueError, match="the count given"):
+        ps.estimate_plain_tv(jax.random.key(0), oracle, sat.target(FORMULA, 4), max_samples=64)
+    assert oracle.samples == 0

@@ -23,6 +23,7 @@ def reseeded(prefix, count):
     [
         lambda oracle: estimate_plain_tv(jax.random.key(0), oracle, FAIR),
         lambda oracle: ps.estimate_tv(jax.random.key(0), oracle, FAIR, 0.3),
+        lambda oracle: ps.decide_tv(jax.random.key(0), oracle, FAIR, 0, 0.3),
         lambda oracle: [oracle.count((1,), 4 + i % 5) for i in range(50)],
         lambda oracle: ps.MemoSimulation(oracle, m=10**6).query([0] * N),
     ],
@@ -72,3 +73,14 @@ def test_independent_samples_are_not_accused(p, m, order):
     for _ in range(500):
         oracle.count((), m)
     assert oracle.samples == 500 * m
+
+
+def test_a_decision_counts_the_samples_of_its_check():
+    rng = np.random.default_rng(0)
+    oracle = ps.PythonOracle(lambda prefix, count: rng.integers(2, size=count), N)
+    found = ps.decide_tv(jax.random.key(0), oracle, FAIR, 0, 0.01, max_samples=300)
+    assert 96 <= found.samples == oracle.samples <= 300
+    oracle.sample = lambda prefix, count: []
+    with pytest.raises(ps.SamplerError, match="returned shape") as caught:
+        ps.decide_tv(jax.random.key(0), oracle, FAIR, 0, 0.3)
+    assert caught.value.estimate.decision == "undecided"

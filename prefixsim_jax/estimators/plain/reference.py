@@ -28,6 +28,9 @@ class Reference(Masses):
         """What a witness calls each position."""
         return [f"x[{i}]" for i in range(self.n)]
 
+    def check(self) -> None:
+        """Raise `ValueError` if the masses can be shown wrong before a sample is spent."""
+
     def examples(self, rng: np.random.Generator, count: int) -> Strings | None:
         """Strings like the target's, to learn a rule from. Their law does not bear on validity."""
         return None

@@ -89,6 +89,7 @@ class _Run:
         sampler, target = aligned(sampler, target)
         self.tally = Tally(as_reference(target))
         checks.same_strings(sampler, target)
+        self.tally.target.check()
         self.sampler, self.rng, self.eps, self.alpha, self.cap = sampler, rng, eps, alpha, cap
         self.limit = self.most = cap or plain_tv_cost(eps)
         self.search = Search(self.tally, rng)

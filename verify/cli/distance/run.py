@@ -98,7 +98,7 @@ def _setting(
         worst = request.cap or plain_tv_cost(request.eps)
     else:
         worst = ps.tv_cost(sides[0].oracle, reference, request.eps, request.alpha).samples
-        worst += PROBE * len(_probed(request, sides))
+        worst += PROBE * len(sides) * bool(request.thresholds)
     described = [side.sampler.measured(request.plain) for side in sides]
     # Python's own reader refuses a number with more digits.
     huge = models and models >= 10**sys.int_info.default_max_str_digits
@@ -140,10 +140,9 @@ def _measure(
             show(latest := estimate)
 
         try:
-            for side in (probed := _probed(request, sides)):
-                side.oracle.check_repeats()
-            cap = request.cap and request.cap - PROBE * len(probed)
-            record(estimator(*inputs, alpha=request.alpha, max_samples=cap, progress=record))
+            record(
+                estimator(*inputs, alpha=request.alpha, max_samples=request.cap, progress=record)
+            )
         except (ps.SamplerError, KeyboardInterrupt) as error:
             stop = error
     if isinstance(stop, RepeatError) or isinstance(stop and stop.__cause__, RepeatError):
@@ -162,13 +161,6 @@ def _measure(
     if request.plain:
         document |= _findings(latest)
     return stop
-
-
-def _probed(request: Request, sides: list[Side]) -> list[Side]:
-    """The samplers to check for repeats first, as a conditioned decision can come very soon."""
-    room = not request.cap or request.cap > PROBE * len(sides)
-    wanted = request.thresholds and not request.plain and room
-    return [side for side in sides if wanted and side.sampler.name != "CMSGen"]
 
 
 def _findings(found: ps.Estimate | None) -> Document:
