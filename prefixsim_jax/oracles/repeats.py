@@ -63,8 +63,9 @@ def _winnings(earlier: np.ndarray, rows: np.ndarray, uncut: bool) -> float:
     log_odds = sum(c * math.log(common / c) for c in counts)
     orders = math.lgamma(common + 1) - sum(math.lgamma(c + 1) for c in counts)
     ordered, unordered = (math.exp(min(log, 200)) for log in (log_odds, log_odds - orders))
-    # A sampler may sort its rows, or list equal ones together. Then only their counts are evidence.
-    if changes < len(counts):
+    # A sampler may sort its rows, also by what is not in them. Then only their counts are evidence.
+    usual_changes = common - sum(c * c for c in counts) / common
+    if changes < len(counts) or 2 * changes <= usual_changes:
         return unordered if whole or len(counts) == common else 1
     return (ordered * in_order + unordered) / 2 if whole else ordered
 

@@ -11,6 +11,7 @@ from prefixsim_jax.estimators.plain.reference import Reference
 from prefixsim_jax.sat import engines
 from prefixsim_jax.sat.checker import Checker
 from prefixsim_jax.sat.circuit import Circuit, compile_formula
+from prefixsim_jax.sat.circuit.build import WORK
 from prefixsim_jax.sat.counted import Counted
 from prefixsim_jax.sat.formula import Formula
 
@@ -71,6 +72,11 @@ class Target(Reference):
         if not self._counted:
             _ = self._engine  # It compares its total with the count given.
 
+    def check_briefly(self) -> None:
+        """Raise `ValueError` if a short search finds another total than the one given."""
+        if circuit := compile_formula(self.formula, WORK // 30):
+            self._agree(circuit)
+
     def examples(self, rng: np.random.Generator, count: int) -> Strings | None:
         if not self._engine:
             return None
@@ -93,10 +99,13 @@ class Target(Reference):
         """A circuit if it can be built. Else Ganak, unless a count was given to spare it."""
         if not (circuit := compile_formula(self.formula)):
             return Counted(self.formula, self.log_total) if self._counted else None
+        self._agree(circuit)
+        return circuit
+
+    def _agree(self, circuit: Circuit) -> None:
         if abs(circuit.log_total - self.log_total) > 1e-6:
             found, given = (log / math.log(2) for log in (circuit.log_total, self.log_total))
             raise ValueError(
                 f"the solutions add up to 2^{found:.7f}, but the count "
                 f"{'by Ganak' if self._counted else 'given'} is 2^{given:.7f}"
             )
-        return circuit

@@ -145,6 +145,7 @@ def test_a_failing_sampler_leaves_its_result_so_far(run):
         ("or.cnf --count 0", "positive whole number"),
         ("or.cnf --count 2.5", "positive whole number"),
         ("or.cnf --count 5", "cannot have so many"),
+        ("or.cnf --count 4", "the count given"),
         ("none.cnf --count 1", "unsatisfiable"),
         ("or.cnf --plot a.png", "needs --plain"),
         ("or.cnf --plain --plot a.txt", "must end in"),

@@ -84,3 +84,11 @@ def test_a_decision_counts_the_samples_of_its_check():
     with pytest.raises(ps.SamplerError, match="returned shape") as caught:
         ps.decide_tv(jax.random.key(0), oracle, FAIR, 0, 0.3)
     assert caught.value.estimate.decision == "undecided"
+
+
+def test_batches_sorted_by_a_variable_that_is_not_sampled_are_not_accused():
+    rng = np.random.default_rng(0)
+    oracle = ps.PythonOracle(lambda prefix, count: np.sort(rng.integers(4, size=count)) % 2, N)
+    for _ in range(10_000):
+        oracle.count((), 64)
+    assert oracle.samples == 640_000

@@ -99,8 +99,9 @@ def test_a_wrong_count_is_refused():
     formula = sat.Formula(20, [(1, 2)], range(1, 21))
     with pytest.raises(ValueError, match=r"add up to 2\^19.58.*count given is 2\^19.0"):
         sat.uniform(formula, 2**19).marginals()
+    unchecked = ps.Masses(sat.uniform(formula, 5).log_prob, 20)
     with pytest.raises(ValueError, match="is a count of solutions too low"):
-        estimate_plain_tv(jax.random.key(0), sat.cmsgen(formula), sat.uniform(formula, 5))
+        estimate_plain_tv(jax.random.key(0), sat.cmsgen(formula), unchecked)
     with pytest.raises(ValueError, match="cannot have so many"):
         sat.uniform(formula, 2**20 + 1)
 

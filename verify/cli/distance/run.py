@@ -79,7 +79,10 @@ def _reference(request: Request, formula: sat.Formula, sides: list[Side]) -> tup
     if engines.plainly_unsatisfiable(formula):
         sat.uniform(formula, 0)
     if request.solutions:
-        return sat.target(formula, request.solutions), request.solutions
+        target = sat.target(formula, request.solutions)
+        if not (request.cost or request.plain):
+            target.check_briefly()
+        return target, request.solutions
     if request.cost:
         return ps.Masses(np.zeros_like, len(formula.sampled)), None
     terminal.counting(formula)
