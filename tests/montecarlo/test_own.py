@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 from fractions import Fraction
 
 import jax
@@ -18,6 +19,7 @@ from verify.montecarlo.blocks import Point
 from verify.montecarlo.tracing import trace
 
 ALPHA = 1e-9
+RNG = np.random.default_rng(0)
 
 
 def uniform(key):
@@ -113,6 +115,9 @@ def test_a_wide_trial_gets_small_blocks_but_a_shared_table_does_not():
         (lambda key: None, {}, "got a NoneType"),
         (lambda key: 1 if uniform(key) > 0.5 else 0, {}, r"test_own.py, line \d+\): TracerBool"),
         (lambda key: np.random.default_rng().random(), {}, "not a function of its key"),
+        (lambda key: RNG.random() < 1e-9, {}, "not a function of its key"),
+        (lambda key: random.random() < 1e-9, {}, "not a function of its key"),
+        (lambda key, n: n and RNG.random(), {"sweep": {"n": [0, 1]}}, "not a function of its key"),
         (uniform, {"bounds": (1, 0)}, "low < high"),
         (uniform, {"bounds": (0, np.inf)}, "finite"),
         (uniform, {"bounds": (0, 1e-40)}, "rescale"),
@@ -191,3 +196,13 @@ def test_kl_of_tokens_matches_the_multinomial():
     # Twice m times a node's KL in nats tends to chi-squared with 2 degrees of freedom.
     assert holds(many, 3 / 1e9 / math.log(2))
     assert many["high"] < 1.5 * many["low"]
+
+
+@pytest.mark.parametrize(("command", "status"), [("gap", 1), ("run math:sqrt", 2)])
+def test_a_nan_is_bad_input_only_in_a_trial_of_ones_own(monkeypatch, command, status):
+    def faulty(**_):
+        raise mc.TrialError("trial 0 gave NaN")
+
+    monkeypatch.setattr(mc, command.split()[0], faulty)
+    result = CliRunner().invoke(app, ["mc", *command.split()])
+    assert (result.exit_code, result.stderr) == (status, "error: trial 0 gave NaN\n")

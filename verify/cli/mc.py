@@ -79,15 +79,20 @@ def _run(
         select(device, devices)  # First, since asking JAX anything fixes its number of CPU devices.
         if leads := jax.process_index() == 0:
             output.check_writable(json, csv, plot)
-        result = getattr(montecarlo, experiment)(
-            **keywords(parameters),  # Only now, since a user's file may start JAX.
-            seed=seed,
-            alpha=alpha,
-            checkpoint=checkpoint,
-            checkpoint_every=checkpoint_every,
-            device=device,
-            devices=devices,
-        )
+        try:
+            result = getattr(montecarlo, experiment)(
+                **keywords(parameters),  # Only now, since a user's file may start JAX.
+                seed=seed,
+                alpha=alpha,
+                checkpoint=checkpoint,
+                checkpoint_every=checkpoint_every,
+                device=device,
+                devices=devices,
+            )
+        except montecarlo.TrialError as error:
+            if experiment == "run":
+                raise
+            raise FloatingPointError(error) from None  # A fault in our trial is not bad input.
         if leads:
             Console(highlight=False).print(result, crop=False)
             writers = (json, result.write_json), (csv, result.write_csv), (plot, result.write_plot)

@@ -1,6 +1,9 @@
 """What can be learnt of a user's trial before it runs: its type, its size and its fingerprint."""
 
+import gc
 import math
+import pickle
+import random
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -28,10 +31,10 @@ class Trace(NamedTuple):
     fingerprint: str
 
 
-def trace(trial: Callable[[Array], Any], options: Options, twice: bool = False) -> Trace:
+def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
     """Trace `trial(key)` as a block runs it, or raise a `ValueError` that names what is wrong.
 
-    Tracing `twice` finds randomness from outside JAX, which would be frozen into one value.
+    A second tracing finds randomness from outside JAX, which would be frozen into one value.
     """
     devices.select(options.device, options.devices)  # Tracing may start JAX, and fix their number.
 
@@ -51,15 +54,21 @@ def trace(trial: Callable[[Array], Any], options: Options, twice: bool = False) 
             "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
             "since a change to it could go unnoticed"
         )
-    mark = fingerprint(traced)
-    if twice and fingerprint(once()) != mark:
+    # Two draws of a rare event agree, so the generators are watched as well as the traces.
+    generators = [x for x in gc.get_objects() if issubclass(type(x), np.random.BitGenerator)]
+    mark, states = fingerprint(traced), _states(generators)
+    if fingerprint(once()) != mark or _states(generators) != states:
         raise ValueError(
-            "the trial is not a function of its key: it computes something else each time that it "
-            "is traced. Draw all randomness with jax.random, not with NumPy or `random`"
+            "the trial is not a function of its key: it draws or computes something new each time "
+            "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`"
         )
     shapes = (getattr(out.aval, "shape", ()) for step in equations(traced) for out in step.outvars)
     entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
     return Trace(traced.out_avals[0].dtype, max(1, math.ceil(entries / _ENTRIES)), mark)
+
+
+def _states(generators: list[Any]) -> list[object]:
+    return [random.getstate(), *(pickle.dumps(each.state) for each in generators)]
 
 
 def _scalar(value: Any) -> Array:

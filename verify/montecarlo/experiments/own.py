@@ -73,7 +73,7 @@ def run(
     for values in product(*axes.values()):
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
-        found = trace(partial(trial, **at), settings, twice=not points)
+        found = trace(partial(trial, **at), settings)
         own = _Trial(partial(trial, **at), found.dtype, _centre(*ends))
         points.append(Point(at, own, (), _DEPTH, found.width, ends, block))
         marks.append(found.fingerprint)
