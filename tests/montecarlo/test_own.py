@@ -206,3 +206,20 @@ def test_a_nan_is_bad_input_only_in_a_trial_of_ones_own(monkeypatch, command, st
     monkeypatch.setattr(mc, command.split()[0], faulty)
     result = CliRunner().invoke(app, ["mc", *command.split()])
     assert (result.exit_code, result.stderr) == (status, "error: trial 0 gave NaN\n")
+
+
+def test_a_callback_must_take_something_from_the_key():
+    def call(function, *args, **options):
+        return jax.pure_callback(function, jax.ShapeDtypeStruct((), np.float32), *args, **options)
+
+    with pytest.raises(ValueError, match="would share one call"):
+        mc.run(jax.jit(lambda key: call(lambda: np.float32(RNG.random()))))
+    for method in ("sequential", "expand_dims"):
+        trace(lambda key, m=method: call(np.sqrt, uniform(key), vmap_method=m), mc.Options())
+
+
+def test_a_result_does_not_overwrite_the_trial(tmp_path):
+    (file := tmp_path / "t.py").write_text("trial = lambda key: 0.5")
+    result = CliRunner().invoke(app, ["mc", "run", f"{file}:trial", "--json", str(file)])
+    assert (result.exit_code, file.read_text()) == (2, "trial = lambda key: 0.5")
+    assert "would overwrite" in result.stderr

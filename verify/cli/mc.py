@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from verify.cli.errors import refusing_bad_input
-from verify.cli.mc_arguments import keywords
+from verify.cli.mc_arguments import keywords, user_files
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -74,6 +74,9 @@ def _run(
     with refusing_bad_input():
         if distributed or any(each is not None for each in (coordinator, processes, process_id)):
             montecarlo.connect(coordinator, processes, process_id, timeout)
+        for file in map(Path, user_files(parameters)):
+            if any(path and path.resolve() == file.resolve() for path in (json, csv, plot)):
+                raise ValueError(f"the result would overwrite the code in {file}")
         if plot:
             picture_format(plot)
         select(device, devices)  # First, since asking JAX anything fixes its number of CPU devices.

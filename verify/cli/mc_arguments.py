@@ -47,6 +47,12 @@ def keywords(texts: Mapping[str, Any]) -> dict[str, Any]:
     return {name: parse(name, text) for name, text in texts.items() if text is not None}
 
 
+def user_files(texts: Mapping[str, Any]) -> list[str]:
+    """The FILE.py of each FILE.py:NAME among the options."""
+    names = [texts.get("trial") or "", *_items(texts.get("family") or [])]
+    return [name.rpartition(":")[0] for name in names if ".py:" in name]
+
+
 def _module(file: str) -> ModuleType:
     """Run FILE.py from its source, since cached bytecode can outlive a quick edit."""
     path = Path(file).absolute()

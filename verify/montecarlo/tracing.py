@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jax.extend import core
 
 from verify.montecarlo import devices
 from verify.montecarlo.engine import Options
@@ -54,6 +55,11 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
             "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
             "since a change to it could go unnoticed"
         )
+    if _shared_callback(traced.jaxpr):
+        raise ValueError(
+            "the trial has a pure_callback that takes nothing from the key, so a whole block of "
+            "trials would share one call. Pass it a seed drawn from the key, or call it beforehand"
+        )
     # Two draws of a rare event agree, so the generators are watched as well as the traces.
     generators = [x for x in gc.get_objects() if issubclass(type(x), np.random.BitGenerator)]
     mark, states = fingerprint(traced), _states(generators)
@@ -65,6 +71,19 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
     shapes = (getattr(out.aval, "shape", ()) for step in equations(traced) for out in step.outvars)
     entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
     return Trace(traced.out_avals[0].dtype, max(1, math.ceil(entries / _ENTRIES)), mark)
+
+
+def _shared_callback(jaxpr: core.Jaxpr) -> bool:
+    """Whether Python is called with no lane's values, outside a loop over the lanes."""
+    for step in jaxpr.eqns:
+        if step.primitive.name == "pure_callback":
+            if not any(_MARK in getattr(atom.aval, "shape", ()) for atom in step.invars):
+                return True
+        elif step.params.get("length") != _MARK and any(
+            map(_shared_callback, core.jaxprs_in_params(step.params))
+        ):
+            return True
+    return False
 
 
 def _states(generators: list[Any]) -> list[object]:
