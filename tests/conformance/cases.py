@@ -94,7 +94,8 @@ def summing(params, total, token, position):
 
 
 def tokens(end=None):
-    return ps.TokenModel(summing, LOGITS, 0, N, 3, end)
+    # A copy, since JAX fails on one NumPy array that is used both with x64 and without.
+    return ps.TokenModel(summing, LOGITS.copy(), 0, N, 3, end)
 
 
 def two_letters():
@@ -112,7 +113,7 @@ class OwnTokens(ps.Distribution):
         return state + bit
 
     def log_chances(self, state, depth, reached=True):
-        return jax.nn.log_softmax(jnp.asarray(LOGITS)[state % 3])
+        return jax.nn.log_softmax(jnp.asarray(LOGITS.tolist())[state % 3])
 
 
 def network():

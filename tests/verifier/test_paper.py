@@ -1,11 +1,13 @@
 """The whole paper, and every falsified twin. False-failure rate: 1e-6, the run's own budget."""
 
 import re
+from pathlib import Path
 
 import pytest
 
 from verify import Verdict, paper
 from verify.checking.runner import FALSE_ALARM_BUDGET, Runner
+from verify.report.run import Run
 
 # The weakest verdict that each of the paper's 46 statements may have, or its repair if it is wrong.
 AIMS = {
@@ -68,3 +70,12 @@ def test_every_numbered_definition_leads_to_a_claim():
     numbers += ["3.1", "3.3", "3.4", "4.1", "4.2", "4.4", "4.5", "6.1", "6.3", "6.15"]
     reached = {*CLAIMS, *(number for claim in CLAIMS.values() for number in claim.defines)}
     assert set(numbers) <= reached
+
+
+def test_the_readme_gives_this_runs_counts(runner):
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    run = Run(CLAIMS, {id: runner.result(id) for id in CLAIMS}, {}, "quick", 0)
+    assert f"Of {len(CLAIMS)} claims" in readme
+    for verdict in Verdict:
+        if verdict.holds:
+            assert f"| {verdict} | {' | '.join(map(str, run.bases(verdict).values()))} |" in readme
