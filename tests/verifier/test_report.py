@@ -62,7 +62,7 @@ def test_an_erratum_touches_what_relies_on_it_through_the_printed_proofs():
 
 def test_the_quadratic_bound_touches_both_main_theorems_proofs():
     assert {"5.2", "A.4", "6.17"} <= set(touched_by(paper(), "B.11"))
-    assert touched_by(paper(), "4.7") == []
+    assert touched_by(paper(), "4.7") == touched_by(paper(), "A.7/belief") == []
 
 
 def test_the_papers_graph_runs_left_to_right_without_overlap():

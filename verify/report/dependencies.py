@@ -12,8 +12,8 @@ def statement_of(id: str) -> str:
 
 
 def is_added(id: str) -> bool:
-    """Whether a claim repairs or extends its statement, and so is no step of the printed proof."""
-    return any(step.endswith(("corrected", *ADDITIONS)) for step in id.split("/")[1:])
+    """Whether a claim is a repair, an extension or a stated belief: no step of a printed proof."""
+    return any(step.endswith(("corrected", "belief", *ADDITIONS)) for step in id.split("/")[1:])
 
 
 def repair_of(claims: Mapping[str, Claim], id: str) -> str | None:

@@ -85,11 +85,7 @@ def page(run: Run) -> str:
         sections=_sections(run),
         errata=errata,
         flawed={statement_of(erratum.result.claim.id) for erratum in errata},
-        theorems=[
-            (results[id], [erratum for erratum in errata if id in erratum.touches])
-            for id in MAIN_RESULTS
-            if id in results
-        ],
+        theorems=[(results[id], _upstream(id, errata)) for id in MAIN_RESULTS if id in results],
         complete=catalogue().keys() <= results.keys(),
         graph=layout(run.claims, [id for id in results if "/" not in id]),
         plots=[(result, e.plot) for result in results.values() for e in result.evidence if e.plot],
@@ -106,6 +102,14 @@ def _erratum(run: Run, result: Result) -> Erratum:
     repair = repair_of(run.claims, result.claim.id)
     repaired = repair is not None and repair in run.results and run.results[repair].verdict.holds
     return Erratum(result, repair, repaired, touched_by(run.claims, result.claim.id))
+
+
+def _upstream(id: str, errata: list[Erratum]) -> list[Erratum]:
+    """The errors that a statement's printed proof passes through, each once."""
+    touching = {erratum.result.claim.id: erratum for erratum in errata if id in erratum.touches}
+    return [
+        erratum for erratum in touching.values() if erratum.result.claim.same_as not in touching
+    ]
 
 
 def _sections(run: Run) -> dict[str, list[Group]]:
