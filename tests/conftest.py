@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 from hypothesis import settings
 
@@ -8,6 +9,8 @@ settings.load_profile("seeded")
 
 # Tracing makes millions of lasting objects, which frequent collections only rescan.
 gc.set_threshold(100_000)
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_configure(config):
