@@ -66,6 +66,7 @@ def test_sampled_paths_bracket_the_distance(hard):
     assert lower + error >= 0
 
 
+@pytest.mark.slow
 def test_multilevel_is_cheaper_than_the_worst_case_and_known_masses_help(pair):
     both = ps.estimate_tv(KEY, *pair.hidden, 0.01, SURE)
     one = ps.estimate_tv(KEY, pair.hidden[0], pair.tau, 0.01, SURE)

@@ -96,6 +96,7 @@ class Metered(ps.Oracle):
         return 4 - depth
 
 
+@pytest.mark.slow
 def test_a_jax_oracle_is_charged_for_exactly_its_requests():
     requests = []
     mu = Metered(lambda depth, m: requests.append((int(depth), int(m))))

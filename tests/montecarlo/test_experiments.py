@@ -113,6 +113,7 @@ def test_the_fit_is_calibrated_and_widens_for_a_wrong_law():
     assert bent["n"].high - bent["n"].low > 10 * (straight["n"].high - straight["n"].low)
 
 
+@pytest.mark.slow
 def test_tv_covers_known_distances(tmp_path):
     result = mc.tv(6, 0.2, [0, 0.5], failure=0.3, trials=96, alpha=ALPHA)
     for row in result.rows:

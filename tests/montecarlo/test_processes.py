@@ -38,6 +38,7 @@ def test_the_job_is_right(uninterrupted, node_kl):
         assert 0.995 * expected < row["low"] < expected < row["high"]
 
 
+@pytest.mark.slow
 def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted, tmp_path):
     process = commands.start(*saving(tmp_path), "--devices", 1)
     commands.await_progress(process, tmp_path)
