@@ -39,10 +39,11 @@ def lanes_for(*models: Any, paths: int | None = None, batch_size: int | None = N
         most = max(1, min(MAX_LANES, MEMORY // max(1, path_bytes(*models))))
     else:
         most = checks.positive_int(batch_size, "batch_size")
-    return most if paths is None else _even(max(1, paths), most)
+    return most if paths is None else evenly(max(1, paths), most)
 
 
-def _even(total: int, most: int) -> int:
+def evenly(total: int, most: int) -> int:
+    """The size of the fewest equal parts, of at most `most` each, that hold `total`."""
     return -(-total // -(-total // most))
 
 
@@ -55,7 +56,7 @@ def map_chunks(f: Callable[[Array, Any], Any], xs: Any, total: int, most: int) -
     if total <= most:
         return f(jnp.arange(total, dtype=jnp.uint32), xs)
     chunks = -(-total // most)
-    size = _even(total, most)
+    size = evenly(total, most)
 
     def split(x: Array) -> Array:
         padding = [(0, chunks * size - total)] + [(0, 0)] * (x.ndim - 1)

@@ -10,14 +10,14 @@ from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops, meshes
-from prefixsim_jax.chunking import map_chunks
+from prefixsim_jax.chunking import evenly
 from prefixsim_jax.random.inversion import MEAN_LIMIT, invert
 from prefixsim_jax.random.keys import Words, neighbour, unpack_one
 from prefixsim_jax.random.rejection import attempt, first_attempt
 
 INVALID = -1
 
-_CHUNK = 16384
+_CHUNK, _BLOCK = 16384, 128
 _ROWS, _COLUMNS = 32, 64
 
 
@@ -59,7 +59,7 @@ def _draw(key0: Array, key1: Array, m: Array, p: Array) -> Array:
     if not p.size:
         return m
     lanes = [x.ravel() for x in loops.varying_alike(key0, key1, m, p)]
-    return map_chunks(lambda _, chunk: _draw_chunk(*chunk), lanes, p.size, _CHUNK).reshape(p.shape)
+    return (_draw_chunk if p.size <= _CHUNK else _draw_busy)(*lanes).reshape(p.shape)
 
 
 @_draw.def_vmap
@@ -67,6 +67,22 @@ def _draw_batch(size: int, batched: list[bool], *lanes: Array) -> tuple[Array, b
     # A batch is only more lanes. Left to vmap, each member would retry on its own.
     aligned = (x if is_batch else x[None] for x, is_batch in zip(lanes, batched, strict=True))
     return _draw(*jnp.broadcast_arrays(*aligned)), True
+
+
+def _draw_busy(key0: Array, key1: Array, m: Array, p: Array) -> Array:
+    """`_draw_chunk` on many lanes. Only the blocks that hold a trial are gathered into chunks."""
+    blocks = [jnp.pad(x, (0, -m.size % _BLOCK)).reshape(-1, _BLOCK) for x in (key0, key1, m, p)]
+    idle = blocks[2].max(1) <= 0
+    order, size = jnp.argsort(idle).astype(jnp.uint32), evenly(len(idle), _CHUNK // _BLOCK)
+
+    def draw(chunk: Array, k: Array) -> Array:
+        # The last slice may overlap the one before, whose draws it then repeats.
+        rows = lax.dynamic_slice_in_dim(order, chunk * size, size)
+        drawn = _draw_chunk(*(x[rows].ravel() for x in blocks))
+        return k.at[rows].set(drawn.reshape(size, _BLOCK), unique_indices=True)
+
+    needed = lax.div(jnp.count_nonzero(~idle) + (size - 1), size)
+    return loops.fori_loop(0, needed, draw, jnp.zeros_like(blocks[2])).ravel()[: m.size]
 
 
 @jax.jit

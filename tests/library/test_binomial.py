@@ -158,6 +158,17 @@ def test_a_draw_ignores_its_batch_and_its_program(key, x64):
     np.testing.assert_array_equal(alone, wide)
 
 
+@pytest.mark.parametrize("busy", [0, 1, 150, 313])
+def test_skipping_idle_blocks_changes_no_draw(key, busy):
+    """Of 313 blocks of 128 lanes, the last one short, some hold a single lane with trials."""
+    rng, m = np.random.default_rng(busy), np.full(40_000, 1000)
+    wanted = np.zeros(len(m), bool)
+    wanted[np.minimum(128 * rng.permutation(313)[:busy] + rng.integers(128), len(m) - 1)] = True
+    dense, sparse = (np.array(ps.binomial(key, trials, 0.3)) for trials in (m, m * wanted))
+    assert dense.min() > 0
+    np.testing.assert_array_equal(sparse, dense * wanted)
+
+
 def test_constant_parameters_draw_the_same(key):
     folded = jax.jit(lambda key: ps.binomial(key, 2**31 - 1, jnp.full(DRAWS, 0.3)))(key)
     np.testing.assert_array_equal(folded, ps.binomial(key, 2**31 - 1, np.full(DRAWS, 0.3)))
