@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/estimators.py [JOB ...]
 
-The input is two Markov chains by samples, with n = 64 and eps = 0.05. Each job is a new process.
+The input is two Markov chains by samples, with n = 64 and eps = 0.05. Samplers that really run
+get n = 16 and eps = 0.1. Each job is a new process.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import time
 from typing import Any
 
 KEYS = 40
+JOBS = ["loop", "vmap", "sampler"]
 
 
 def dependent_steps(jaxpr: Any) -> int:
@@ -26,6 +28,34 @@ def dependent_steps(jaxpr: Any) -> int:
         else:
             total += max(inner, default=0)
     return total
+
+
+def sampler_calls() -> dict[str, float]:
+    """How often a user's sampler is called, one call after another. A call serves many samples."""
+    import jax
+
+    import prefixsim_jax as ps
+
+    calls: list[None] = []
+
+    def chain(p: float) -> Any:
+        def sample(key: Any, prefix: Any, length: Any) -> Any:
+            jax.debug.callback(lambda: calls.append(None))
+            chance = jax.numpy.where(prefix[length - 1] == 1, 1 - p, p)
+            return jax.random.bernoulli(key, jax.numpy.where(length == 0, 0.5, chance)).astype(int)
+
+        return ps.MarginalOracle(sample, 16)
+
+    found = {}
+    known = ps.MarkovChain(0.5, [0.35, 0.65], n=16)
+    for name, other in ("one MarginalOracle", known), ("two MarginalOracles", chain(0.35)):
+        calls.clear()
+        first = chain(0.3)
+        for seed in range(3):
+            ps.estimate_tv(jax.random.key(seed), first, other, 0.1)
+        jax.effects_barrier()
+        found[f"sampler calls in sequence, {name}"] = len(calls) / 3
+    return found
 
 
 def measure(job: str) -> dict[str, float]:
@@ -44,6 +74,8 @@ def measure(job: str) -> dict[str, float]:
         found[f"{name}, CPU s"] = time.process_time()
 
     found: dict[str, float] = {}
+    if job == "sampler":
+        return sampler_calls()
     if job == "vmap":
         jax.block_until_ready(jax.vmap(estimate)(jax.random.split(jax.random.key(0), KEYS)))
         mark(f"{KEYS} keys under vmap, cold")
@@ -68,7 +100,7 @@ def main() -> None:
     from release import CHECKOUT, cold, release
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", default=["loop", "vmap"], help="loop, vmap")
+    parser.add_argument("jobs", nargs="*", default=JOBS, help=", ".join(JOBS))
     jobs = parser.parse_args().jobs
     print(
         "Device:", cold(CHECKOUT, "-c", "import jax; print(jax.devices()[0].device_kind)")[1].stdout

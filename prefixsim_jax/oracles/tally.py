@@ -129,7 +129,7 @@ def _shapes(paths: int, plan: Plan) -> list[tuple[int, int]]:
     sizes = [size for size in _TILES if size <= min(most, plan.most)]
     shapes = [(min(paths, _WIDTH, most // size), size) for size in sizes]
     widest = shapes[-1][0]
-    return shapes + [(math.isqrt(widest), 1)] * (widest > 128) + [(1, 1)] * (widest > 1)
+    return shapes + [(math.isqrt(widest), 1)] * (widest > 16) + [(1, 1)] * (widest > 1)
 
 
 def _constant(x: Array) -> Array:
