@@ -139,7 +139,10 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
         allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(1 - forecast.mean[1], 0)))
     wanted = (xp.maximum(gap, 0) / allowed) ** (1 / _DECAY)
     # A gap can be 0 and then open suddenly, so m falls no faster than new paths can object.
-    change = xp.clip(wanted, 1 - 0.2 / (1 + forecast.weight / 200), growth)
+    # A batch that is several times the usual size stands for as many steps down.
+    usual = xp.maximum(xp.maximum(forecast.weight / 8, 0.15 / radius), 2)
+    steps = xp.clip(aim.pace * (forecast.weight - _SETTLED) / usual, 1, 4)
+    change = xp.clip(wanted, (1 - 0.2 / (1 + forecast.weight / 200)) ** steps, growth)
     m = xp.clip(forecast.m * change, 2, aim.max_m) if sides else forecast.m
     scale = m / forecast.m
     forecast = forecast._replace(
