@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from prefixsim_jax import checks, loops
-from prefixsim_jax.oracles.cost import Count
+from prefixsim_jax.oracles.cost import Count, from_digits
 from prefixsim_jax.random.arithmetic import stored
 from prefixsim_jax.random.keys import Stream, Words, derive, threefry
 
@@ -24,6 +24,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 Values = Any
 # An exact number of samples: a Python integer, or a `Count` under a trace.
 Total = Any
+
+_PIECE = 4096
 
 
 def namespace(*trees: Any) -> Any:
@@ -52,6 +54,22 @@ def scan(step: Callable[[T, Any], tuple[T, Any]], carry: T, n: int, xp: Any) -> 
         carry, output = step(carry, i)
         outputs.append(output)
     return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs)
+
+
+def elementwise(f: Callable[..., Values], needed: Values, *arrays: Values) -> Values:
+    """A compiled `f` of the broadcast arrays, whose integers are 0 wherever it is not `needed`.
+
+    NumPy hands it the needed elements only, in pieces of one size: one program serves all shapes.
+    """
+    if checks.is_traced((f, needed, arrays)):
+        return f(*arrays)
+    count = np.count_nonzero(needed)
+    columns = [np.zeros((-(-count // _PIECE), _PIECE), x.dtype) for x in arrays]
+    for column, x in zip(columns, arrays, strict=True):
+        column.ravel()[:count] = np.broadcast_to(x, needed.shape)[needed]
+    found = np.zeros(needed.shape, jax.dtypes.canonicalize_dtype(int))
+    found[needed] = np.ravel([f(*piece) for piece in zip(*columns, strict=True)])[:count]
+    return found
 
 
 def fork(key: Words, index: Values) -> Words:
@@ -87,6 +105,13 @@ def real(x: Values) -> Values:
 def total(counts: Values) -> Total:
     """The exact sum of an array of integers."""
     return Count(counts) if checks.is_traced(counts) else sum(np.ravel(counts).tolist())
+
+
+def total_of_digits(digits: Values) -> Total:
+    """The exact sum over j of 2**(16·j) times the sum of `digits[j]`."""
+    if checks.is_traced(digits):
+        return from_digits(digits)
+    return sum(total(row) << 16 * place for place, row in enumerate(digits))
 
 
 def exact(number: Total) -> Total:

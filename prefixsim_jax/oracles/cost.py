@@ -26,7 +26,7 @@ class Count(Pytree):
             limbs = [(value >> _BITS * i) & _MASK for i in range(_LIMBS)]
             self.limbs = jnp.asarray(np.array(limbs, np.uint32))
         else:
-            self.limbs = _total(jnp.asarray(value))
+            self.limbs = _total(jnp.asarray(value)[None])
 
     def __add__(self, other: "Count | ArrayLike") -> "Count":
         return _count(_carry(self.limbs + _limbs(other)))
@@ -46,6 +46,11 @@ class Count(Pytree):
 
     def __repr__(self) -> str:
         return f"Count({self.value})"
+
+
+def from_digits(digits: Array) -> Count:
+    """The sum over j of 2**(16·j) times the sum of `digits[j]`."""
+    return _count(_total(digits))
 
 
 def _count(limbs: Array) -> Count:
@@ -71,11 +76,13 @@ def _carry(limbs: Array) -> Array:
 @jax.jit
 @meshes.automatic
 def _total(values: Array) -> Array:
-    values = values.ravel().astype(int)
-    digits = [(values >> shift) & _MASK for shift in range(0, 8 * values.itemsize, _BITS)]
-    limbs = jnp.pad(
-        jnp.stack(digits, axis=1).astype(jnp.uint32), ((0, 0), (0, _LIMBS - len(digits)))
-    )
+    """The limbs of the sum, in which `values[j]` stands j limbs higher."""
+    values = values.astype(int)[..., None]
+    places = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    shifts = _BITS * (np.arange(_LIMBS).reshape(*[1] * (values.ndim - 1), -1) - places)
+    inside = (shifts >= 0) & (shifts < 8 * values.itemsize)
+    digits = jnp.where(inside, (values >> (shifts * inside).astype(values.dtype)) & _MASK, 0)
+    limbs = digits.astype(jnp.uint32).reshape(-1, _LIMBS)
     while True:
         # 2**15 limbs and a carry fit in a word.
         group = max(1, min(len(limbs), 2**15))

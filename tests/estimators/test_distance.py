@@ -66,6 +66,29 @@ def test_sampled_paths_bracket_the_distance(hard):
     assert lower + error >= 0
 
 
+@pytest.mark.parametrize("used", [0, 3, 40])
+def test_counts_of_the_needed_edges_alone_are_those_of_the_whole_batch(used):
+    """40 lanes need more than one piece. A NaN is a fault even where it gets no samples."""
+    rng, side = np.random.default_rng(used), as_side(ps.Product([0.5]))
+    hit = rng.uniform(size=(40, 2, 30)).astype(np.float32)
+    hit[0, 0, 0] = np.nan
+    m = rng.integers(0, 2, (4, *hit.shape)) * rng.integers(1, 500, (4, *hit.shape))
+    m[:, used:], m[:, 0, 0, 0] = 0, 0
+    arguments = unpack_one(KEY), np.int32(1), (1 - hit, hit)
+    whole = jax.jit(side.hits)(*arguments, m)
+    np.testing.assert_array_equal(side.hits(*arguments, m[:, :used]), whole[:, :used])
+    assert (whole[:, 0, 0, 0] == -1).all()
+
+
+@pytest.mark.slow
+def test_a_far_pair_costs_no_more_for_its_growing_batches():
+    """Release 0.1.0 takes 1.02e7 on average. The limit is 6 standard errors above our mean."""
+    chains = (ps.MarkovChain(0.5, [p, 1 - p], n=64) for p in (0.3, 0.6))
+    pair = [ps.BinomialOracle(chain) for chain in chains]
+    spent = [ps.estimate_tv(key, *pair).samples for key in jax.random.split(KEY, 60)]
+    assert np.mean(spent) < 1.12e7
+
+
 @pytest.mark.slow
 def test_multilevel_is_cheaper_than_the_worst_case_and_known_masses_help(pair):
     both = ps.estimate_tv(KEY, *pair.hidden, 0.01, SURE)

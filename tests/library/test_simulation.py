@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import prefixsim_jax as ps
+from prefixsim_jax.oracles.cost import from_digits
 
 PROBS = np.array([0.2, 0.5, 0.9, 1e-8, 0.4, 1 - 1e-7, 0.3, 0.7])
 
@@ -178,3 +179,9 @@ assert not jax._src.xla_bridge.backends_are_initialized()
 def test_misplaced_arguments_are_named(key, call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(key)
+
+
+@given(st.lists(st.integers(0, 2**31 - 1), min_size=6, max_size=6))
+def test_a_count_from_digits(values):
+    expected = sum(value << 16 * (i // 2) for i, value in enumerate(values))
+    assert from_digits(jnp.array(values).reshape(3, 2)).value == expected

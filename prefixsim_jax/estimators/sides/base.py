@@ -130,16 +130,15 @@ def ask(
 ) -> Answers:
     """All sides' answers to m[row, lane, side, edge] queries. m may lack the last lanes."""
     xp, used = namespace(m, edges), m.shape[1]
-    if missing := len(jax.tree.leaves(edges)[0]) - used:
-        m = xp.concatenate([m, xp.zeros((len(m), missing, *m.shape[2:]), m.dtype)], 1)
     if not any(side.guarded for side in sides):
         # Their edges are bare chances, so one call of the binomial kernel serves them all.
         pooled = [xp.stack(chances, 1) for chances in zip(*edges, strict=True)]
-        total, square, one = sides[0].answers(key, turn, pooled, m)
-    else:
-        found = [
-            side.answers(key, len(sides) * turn + i, own, m[:, :, i])
-            for i, (side, own) in enumerate(zip(sides, edges, strict=True))
-        ]
-        total, square, one = (xp.stack(parts, -2) for parts in zip(*found, strict=True))
+        return sides[0].answers(key, turn, pooled, m)
+    if missing := len(jax.tree.leaves(edges)[0]) - used:
+        m = xp.concatenate([m, xp.zeros((len(m), missing, *m.shape[2:]), m.dtype)], 1)
+    found = [
+        side.answers(key, len(sides) * turn + i, own, m[:, :, i])
+        for i, (side, own) in enumerate(zip(sides, edges, strict=True))
+    ]
+    total, square, one = (xp.stack(parts, -2) for parts in zip(*found, strict=True))
     return Answers(total[:, :used], square[:used], one[:used])

@@ -40,11 +40,13 @@ def call(f: Callable[..., T], inputs: Sequence[Any], *arguments: Any, **static: 
 
 
 def call_briefly(f: Callable[..., T], inputs: Sequence[Any], *arguments: Any, lanes: int) -> T:
-    """`call`, but for a few lanes on a CPU `f` runs in NumPy, and only what it calls is compiled.
+    """`call`, but for a few or short paths on a CPU, `f` runs in NumPy.
 
-    Such a run is over sooner than `f` would be compiled. The random numbers are the same.
+    Only what it calls is compiled, and such a run is over sooner than all of `f` would be. The
+    random numbers are the same.
     """
-    if lanes > _FEW or jax.default_backend() != "cpu" or checks.is_traced((inputs, arguments)):
+    few = lanes * min(inputs[0].n, _FEW) <= _FEW**2
+    if not few or jax.default_backend() != "cpu" or checks.is_traced((inputs, arguments)):
         return call(f, inputs, *arguments, lanes=lanes)
     return f(tuple(inputs), *arguments, lanes=lanes)
 

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.chunking import path_bytes
 from prefixsim_jax.distributions import walk
 from prefixsim_jax.distributions.base import Distribution, State
-from prefixsim_jax.estimators.arrays import Total, exact, on_host, total
+from prefixsim_jax.estimators.arrays import Total, elementwise, exact, namespace, on_host, total
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
 from prefixsim_jax.meshes import automatic
 from prefixsim_jax.oracles.base import Oracle
@@ -121,12 +122,20 @@ class BinomialSide(JaxSide):
 
         return jax.vmap(one)(state[0], state[1] & wanted, token)
 
-    @jax.jit
-    @automatic
-    def hits(self, key: Words, turn: Array, edges: Edges, m: Array) -> Array:
-        index = jnp.arange(m.size, dtype=jnp.uint32).reshape(m.shape)
-        keys = neighbour(derive(key, Stream.DRAW, turn), index)
-        return count_ones(keys, m, edges[0][None], edges[1][None])
+    def hits(self, key: Words, turn: Array, edges: Edges, m: Array) -> Array:  # type: ignore[override]
+        """m may lack the last lanes."""
+        xp, (miss, hit), used = namespace(key, turn, edges, m), on_host(edges), m.shape[1]
+        index = xp.arange(len(m) * hit.size, dtype=np.uint32).reshape(len(m), *hit.shape)
+        miss, hit = miss[None, :used], hit[None, :used]
+        # A bad chance is a fault even where it gets no samples.
+        needed = (m != 0) | ~(xp.minimum(miss, hit) >= 0)
+        return elementwise(Partial(_counts, key, turn), needed, index[:, :used], m, miss, hit)
+
+
+@jax.jit
+@automatic
+def _counts(key: Words, turn: Array, index: Array, m: Array, miss: Array, hit: Array) -> Array:
+    return count_ones(neighbour(derive(key, Stream.DRAW, turn), index), m, miss, hit)
 
 
 class NoisySide(JaxSide):

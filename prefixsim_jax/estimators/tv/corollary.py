@@ -4,6 +4,8 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from prefixsim_jax import checks
 from prefixsim_jax.estimators.arrays import (
     Total,
@@ -71,9 +73,9 @@ def estimate_by_corollary(
     m, key = on_host(checks.trials(sizes.m)), on_host(key)
 
     def step(state: _State) -> _State:
-        mean, samples, bits = call(
-            _round, pair, key, state.round, m, paths=sizes.paths, chunks=sizes.chunks
-        )
+        # Hashed here, since XLA would compile a chain of hashes anew for each of its uses.
+        keys = fork(fork(key, state.round), np.arange(2 + sizes.chunks))
+        mean, samples, bits = call(_round, pair, keys, m, paths=sizes.paths)
         xp, count = namespace(state, mean), state.round + 1
         means = xp.where(xp.arange(sizes.rounds) == state.round, mean, state.means)
         spent = exact(samples) + state.samples, exact(bits) + state.bits
@@ -99,13 +101,18 @@ def _median(means: Values, finished: Values, eps: float) -> tuple[Values, Values
 
 
 def _round(
-    pair: tuple[Any, Any], key: Words, index: Values, m: Values, paths: int, chunks: int
+    pair: tuple[Any, Any], keys: Words, m: Values, paths: int
 ) -> tuple[Values, Total, Total]:
-    xp, key = namespace(key, index), fork(key, index)
-    mu, tau = (side.simulated(fork(key, i), m) for i, side in enumerate(pair))
+    """There is a key for each side's simulation, and then one for each chunk of paths."""
+    xp, chunks = namespace(keys), len(keys[0]) - 2
+
+    def key(i: Values) -> Words:
+        return keys[0][i], keys[1][i]
+
+    mu, tau = (side.simulated(key(i), m) for i, side in enumerate(pair))
 
     def add(sums: tuple[Values, Total, Total], chunk: Values) -> tuple[Any, None]:
-        x, log_mu, *first = mu.draw(fork(key, 2 + chunk), paths)
+        x, log_mu, *first = mu.draw(key(2 + chunk), paths)
         log_tau, *second = tau.query(x)
         excess = -xp.expm1(xp.minimum(xp.asarray(log_tau) - xp.asarray(log_mu), 0)).mean() / chunks
         samples, bits = (a + b + c for a, b, c in zip(sums[1:], first, second, strict=True))

@@ -11,6 +11,7 @@ from prefixsim_jax.estimators.arrays import (
     quietly,
     real,
     total,
+    total_of_digits,
     uniform,
 )
 from prefixsim_jax.estimators.sides import Known, Side
@@ -61,7 +62,7 @@ def bill(pair: tuple[Any, ...], spent: Values) -> tuple[Total, Total]:
     """The samples in `Batch.spent`, and the bits in them."""
     if isinstance(pair[0], Known):
         return total(spent), total(spent) * pair[0].n
-    samples = total(spent[0]) + total(spent[1]) * 2**_HALF
+    samples = total_of_digits(spent)
     if all(side.unit for side in pair if isinstance(side, Side)):
         return samples, samples
     bits = [

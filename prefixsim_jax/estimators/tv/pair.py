@@ -15,6 +15,8 @@ from prefixsim_jax.oracles.python import PythonOracle
 Source = Distribution | Masses | Oracle | PythonOracle
 
 _EDGES_PER_BATCH = 2**17
+# From each eps up, the lanes with a sampled side and with none. A run takes 0.1 to 5/eps² paths.
+_LANES = {0.15: (16, 8), 0.04: (32, 32), 0.01: (256, 128), 0: (1024, 512)}
 
 
 class Pair(NamedTuple):
@@ -66,13 +68,11 @@ class Pair(NamedTuple):
         models = [side for side in (*self.sampled, *self.known) if traceable([side])]
         if batch_size is not None:
             return min(checks.positive_int(batch_size, "batch_size"), MAX_LANES)
-        # A run takes from 0.1/eps² to 5/eps² paths.
-        wanted = 16 if eps >= 0.15 else 64 if eps >= 0.04 else 256 if eps >= 0.01 else 1024
+        sampled, known = next(lanes for least, lanes in _LANES.items() if eps >= least)
+        wanted = sampled if self.sampled else known
         if not traceable(self.sampled):
             # Small batches lose little when a Python sampler fails.
             wanted = 16
-        elif not self.sampled:
-            wanted //= 2
         return max(1, min(wanted, _EDGES_PER_BATCH // self.shape.n, lanes_for(*models)))
 
 
