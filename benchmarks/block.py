@@ -8,6 +8,7 @@ import argparse
 import jax
 import jax.numpy as jnp
 import numpy as np
+from errors import summarise
 from jax import Array
 
 import prefixsim_jax as ps
@@ -50,17 +51,15 @@ def main() -> None:
     print("| budget | most next-bit queries | RMSE | bias | mean width at 95% | covered |")
     print("|---|---|---|---|---|---|")
     for budget in args.budgets:
-        rows = []
+        runs, truths = [], []
         for seed in range(args.seeds):
             mu, tau, truth = instance(np.random.default_rng(seed))
-            run = ps.estimate_tv(jax.random.key(seed), mu, tau, budget=budget)
-            rows.append((run.bits, run.value - truth, run.low - truth, run.high - truth))
-        bits, error, low, high = np.array(rows, float).T
-        rmse = np.sqrt(np.mean(error**2))
-        spread = np.std(error**2) / (2 * rmse * np.sqrt(args.seeds))
+            runs.append(ps.estimate_tv(jax.random.key(seed), mu, tau, budget=budget))
+            truths.append(truth)
+        found, bits = summarise(runs, truths), max(run.bits for run in runs)
         print(
-            f"| {budget:.1e} | {bits.max():,.0f} | {rmse:.3f} ± {spread:.3f} | {error.mean():+.3f} "
-            f"| {np.mean(high - low):.2f} | {np.sum((low <= 0) & (high >= 0))} of {args.seeds} |",
+            f"| {budget:.1e} | {bits:,.0f} | {found.rmse} | {found.bias} "
+            f"| {found.width} | {found.covered} |",
             flush=True,
         )
 

@@ -14,6 +14,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from errors import summarise
 from scipy.special import softmax
 
 import prefixsim_jax as ps
@@ -76,12 +77,10 @@ def main() -> None:
             )
             keys = map(jax.random.key, range(args.seeds))
             runs = [ps.estimate_tv(key, mu, tau, budget=budget) for key in keys]
-            error, low, high = np.array([(r.value, r.low, r.high) for r in runs], float).T - truth
-            rmse = np.sqrt(np.mean(error**2))
-            spread = np.std(error**2) / (2 * rmse * np.sqrt(args.seeds))
+            found = summarise(runs, truth)
             print(
-                f"| {truth:.3f} | {budget:.0e} | {rmse:.3f} ± {spread:.3f} | {error.mean():+.3f} "
-                f"| {np.sum((low <= 0) & (high >= 0))} of {args.seeds} | {best:.3f} | {m:,} |",
+                f"| {truth:.3f} | {budget:.0e} | {found.rmse} | {found.bias} "
+                f"| {found.covered} | {best:.3f} | {m:,} |",
                 flush=True,
             )
 
