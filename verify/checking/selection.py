@@ -1,18 +1,14 @@
 """Finding claims: in a researcher's file, and by id."""
 
 import difflib
-import hashlib
 import os
-import sys
-import traceback
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
-from types import ModuleType
 
 from verify.checking.catalogue import Catalogue, outline
 from verify.checking.claim import Claim, claims_in, index
 from verify.claims import catalogue
+from verify.support.loading import run_file
 
 
 def load_claims(file: str | PathLike[str]) -> list[Claim]:
@@ -21,30 +17,9 @@ def load_claims(file: str | PathLike[str]) -> list[Claim]:
     As under `python FILE`, it can import its neighbours. If it cannot be read, fails or holds no
     claim, a `ValueError` names the line and the cause.
     """
-    path = Path(file).absolute()
-    module = ModuleType(f"_claims_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise ValueError(f"cannot load {file}: {error.strerror}") from error
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot load {file}{_cause(error, path)}") from error
-    if not (found := claims_in(module)):
+    if not (found := claims_in(run_file(file))):
         raise ValueError(f"{file} holds no claim: decorate a top-level check with @verify.claim")
     return found
-
-
-def _cause(error: BaseException, path: Path) -> str:
-    if isinstance(error, SyntaxError) and error.filename == str(path):
-        return f", line {error.lineno}: {type(error).__name__}: {error.msg}"
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
-    return f"{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}"
 
 
 def beside_paper(own: Iterable[Claim]) -> Catalogue:

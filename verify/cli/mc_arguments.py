@@ -1,30 +1,17 @@
 """From the texts on an `mc` command line to the keywords of an experiment."""
 
-import sys
-import traceback
 from collections.abc import Mapping
 from decimal import Decimal
-from functools import reduce
-from importlib import import_module
-from pathlib import Path
-from types import ModuleType
+from functools import cache, partial
 from typing import Any
+
+from verify.support import loading
 
 
 def keywords(texts: Mapping[str, Any]) -> dict[str, Any]:
     """Each option that was given, parsed. A user's file is run once, however often it is named."""
-    files: dict[str, ModuleType] = {}
-
-    def load(name: str) -> Any:
-        file, _, attribute = name.rpartition(":")
-        if not file or not attribute:
-            raise ValueError(f"name what to load as FILE.py:NAME, got {name!r}")
-        if file not in files:
-            files[file] = _module(file)
-        try:
-            return reduce(getattr, attribute.split("."), files[file])
-        except AttributeError:
-            raise ValueError(f"{file} defines no {attribute!r}") from None
+    once = cache(loading.run_or_import)
+    load = partial(loading.named, load=once, form="what to load as FILE.py:NAME")
 
     def parse(name: str, text: Any) -> Any:
         match name:
@@ -51,26 +38,6 @@ def user_files(texts: Mapping[str, Any]) -> list[str]:
     """The FILE.py of each FILE.py:NAME among the options."""
     names = [texts.get("trial") or "", *_items(texts.get("family") or [])]
     return [name.rpartition(":")[0] for name in names if ".py:" in name]
-
-
-def _module(file: str) -> ModuleType:
-    """Run FILE.py from its source, since cached bytecode can outlive a quick edit."""
-    path = Path(file).absolute()
-    folder = str(path.parent if file.endswith(".py") else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        if not file.endswith(".py"):
-            return import_module(file)
-        module = ModuleType(f"_trial_{path.stem}")
-        module.__file__, sys.modules[module.__name__] = str(path), module
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        where = file + "".join(lines[-1:])
-        raise ValueError(f"cannot load {where}: {type(error).__name__}: {error}") from error
-    return module
 
 
 def _axes(texts: list[str]) -> dict[str, list[Any]]:

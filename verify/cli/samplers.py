@@ -1,15 +1,13 @@
 """The two sides that `prefixsim distance` compares, built from its arguments."""
 
 import hashlib
-import importlib
 import inspect
 import os
 import shlex
 import shutil
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ import prefixsim_jax as ps
 from prefixsim_jax import sat
 from prefixsim_jax.sat import engines
 from prefixsim_jax.sat.solvers import as_bits
+from verify.support import loading
 
 CHAIN_RULE = "the distribution that the chain rule builds from"
 
@@ -166,18 +165,8 @@ def _roles(function: Callable[..., Any]) -> dict[str, str] | None:
 
 def load_function(name: str) -> Any:
     """`module:function`, looked for in the current directory first."""
-    module, _, attribute = name.rpartition(":")
-    if not module or not attribute:
-        raise ValueError(f"name a sampler as cmsgen, unigen or MODULE:FUNCTION, got {name!r}")
-    if module.endswith(".py"):
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    else:
-        folder = Path.cwd()
-    sys.path.insert(0, str(folder))
-    try:
-        function = reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot load {name}: {type(error).__name__}: {error}") from None
+    form = "a sampler as cmsgen, unigen or MODULE:FUNCTION"
+    function = loading.named(name, loading.import_nearest, form)
     if not callable(function):
         raise ValueError(f"{name} is a {type(function).__name__}, not a function")
     return function

@@ -1,1 +1,1 @@
-"""What every command needs: checks of its parameters, and safe output."""
+"""What every command needs: checks of its parameters, a user's Python, and safe output."""
