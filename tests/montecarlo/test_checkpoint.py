@@ -80,3 +80,23 @@ def test_a_full_disk_keeps_the_last_save(saved, monkeypatch):
 def test_a_file_is_no_directory(saved):
     with pytest.raises(CheckpointError, match="Not a directory"):
         Checkpoint(saved.path, RUN).load()
+
+
+def test_of_two_runs_that_start_in_one_directory_the_first_to_save_trials_keeps_it(tmp_path):
+    first, second = Checkpoint(tmp_path, RUN), Checkpoint(tmp_path, RUN | {"seed": 1})
+    first.save({})
+    second.save({})
+    first.save(TALLIES)
+    refuses(second, "seed is 0 there")
+
+
+def test_each_release_that_is_measured_keeps_its_own_file(tmp_path):
+    def opened(release, trials):
+        checkpoint = Checkpoint(tmp_path, RUN | {"trials": trials, "measured_release": release})
+        return checkpoint.among_releases(points=1)
+
+    more = {"n=8": Tally(9000, ())}
+    opened("1", 8192).save(TALLIES)
+    with pytest.warns(UserWarning, match="checkpoint-2.json"):
+        opened("2", 9000).save(more)
+    assert [opened("3", trials).load() for trials in (8192, 9000)] == [TALLIES, more]

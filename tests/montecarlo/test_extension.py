@@ -158,3 +158,12 @@ def test_the_same_trial_extends_in_other_processes(commands, tmp_path):
     assert (tmp_path / "a" / "checkpoint.json").read_text() == (
         tmp_path / "b" / "checkpoint.json"
     ).read_text()
+
+
+def test_a_checkpoint_without_trials_takes_the_corrected_trial(tmp_path):
+    job = {"trials": 100, "block": 64, "checkpoint": tmp_path}
+    with pytest.raises(mc.TrialError):
+        mc.run(lambda key: 2 + ragged(key), **job)
+    assert mc.run(lambda key: 0.25, **job).rows[0]["mean"] == 0.25
+    with pytest.raises(mc.CheckpointError, match="the trial has changed"):
+        mc.run(lambda key: 0.5, **job)

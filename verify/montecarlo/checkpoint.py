@@ -13,6 +13,8 @@ from verify.support.output import write_atomically
 
 FORMAT, VERSION = "prefixsim-checkpoint", 1
 RELEASES = ("prefixsim-jax", "jax", "jaxlib")
+# In a run that measures the library's own code: the release whose code that was.
+MEASURED = "measured_release"
 
 CHANGED = "the trial has changed, in its code or in a value that it uses"
 
@@ -24,18 +26,83 @@ class CheckpointError(ValueError):
 
 
 class Checkpoint:
-    """The file `checkpoint.json` in `directory`, for the run that `identity` describes."""
+    """The file `name` in `directory`, for the run that `identity` describes."""
 
-    def __init__(self, directory: str | Path, identity: Mapping[str, Any]) -> None:
-        self.path = Path(directory) / "checkpoint.json"
+    def __init__(
+        self, directory: str | Path, identity: Mapping[str, Any], name: str = "checkpoint.json"
+    ) -> None:
+        self.path = Path(directory) / name
         self.identity = json.loads(json.dumps(identity))
 
+    @property
+    def measured(self) -> str | None:
+        return self.identity.get(MEASURED) or self.identity.get("prefixsim-jax")
+
     def load(self) -> Tallies:
-        """Each point's sums so far; nothing if there is no file yet."""
+        """Each point's sums so far; nothing if there is no file yet, or it holds no trials."""
+        run, tallies = self._read()
+        if not tallies:
+            return {}
+        free = {r: self.identity[r] for r in (*RELEASES, "trials") if r in self.identity}
+        changes = differences(run | free, self.identity)
+        free.pop("trials", None)
+        upgrades = differences(run, run | free)
+        if changes:
+            also = (
+                f" ({upgrades}, which may be the cause)" if upgrades and CHANGED in changes else ""
+            )
+            raise self._unusable(f"belongs to another run: {changes}{also}")
+        done = max(tally.trials for tally in tallies.values())
+        if done > self.identity.get("trials", done):
+            raise self._unusable(
+                f"already holds {done:,} trials, and cannot give the result of "
+                f"{self.identity['trials']:,}. Ask for at least as many"
+            )
+        if upgrades:
+            warnings.warn(
+                f"resuming {self.path} after an upgrade ({upgrades}). The result is valid, but "
+                "may not equal that of an uninterrupted run",
+                stacklevel=1,
+            )
+        return tallies
+
+    def among_releases(self, points: int) -> "Checkpoint":
+        """The file to use for a run of this many points, which measures one release's code.
+
+        Another release's file serves only if it holds the whole result. Otherwise it is left as
+        it is, and this release's trials go into a file beside it.
+        """
+        run, tallies = self._read()
+        if not tallies or run.get(MEASURED) == self.identity[MEASURED]:
+            return self
+        first, folder = self._as_written(self.path), self.path.parent
+        first.load()  # Refuses another run.
+        beside = Checkpoint(folder, self.identity, f"checkpoint-{self.measured}.json")
+        whole = [self.identity["trials"]] * points
+        for path in [self.path, beside.path, *sorted(folder.glob("checkpoint-*.json"))]:
+            file = self._as_written(path)
+            if [each.trials for each in file._read()[1].values()] == whole:
+                return file
+        warnings.warn(
+            f"{self.path} measured the estimator of release {first.measured}, whose trials cannot "
+            f"be mixed with this release's. It is untouched; all trials of this run are in "
+            f"{beside.path.name} beside it",
+            stacklevel=1,
+        )
+        return beside
+
+    def _as_written(self, path: Path) -> "Checkpoint":
+        """This run in the file `path`, under the releases that wrote that file."""
+        run, releases = Checkpoint(path.parent, {}, path.name)._read()[0], (*RELEASES, MEASURED)
+        ours = {name: value for name, value in self.identity.items() if name not in releases}
+        return Checkpoint(path.parent, ours | {r: run[r] for r in releases if r in run}, path.name)
+
+    def _read(self) -> tuple[dict[str, Any], Tallies]:
+        """The run that the file describes, and the points that have trials."""
         try:
             data = self.path.read_bytes()
         except FileNotFoundError:
-            return {}
+            return {}, {}
         except OSError as error:
             raise CheckpointError(f"cannot read {self.path}: {error.strerror}") from None
         try:
@@ -51,32 +118,10 @@ class Checkpoint:
         if content.pop("sha256", None) != digest(content):
             raise self._unusable("is damaged: its checksum does not match")
         try:
-            free = {r: self.identity[r] for r in (*RELEASES, "trials") if r in self.identity}
-            changes = differences(content["run"] | free, self.identity)
-            free.pop("trials", None)
-            upgrades = differences(content["run"], content["run"] | free)
             tallies = parse(content["points"])
-            done = max((tally.trials for tally in tallies.values()), default=0)
-            surplus = done > self.identity.get("trials", done)
+            return {**content["run"]}, {n: each for n, each in tallies.items() if each.trials > 0}
         except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
             raise self._unusable(f"is damaged: a field is missing or wrong ({error})") from None
-        if changes:
-            also = (
-                f" ({upgrades}, which may be the cause)" if upgrades and CHANGED in changes else ""
-            )
-            raise self._unusable(f"belongs to another run: {changes}{also}")
-        if surplus:
-            raise self._unusable(
-                f"already holds {done:,} trials, and cannot give the result of "
-                f"{self.identity['trials']:,}. Ask for at least as many"
-            )
-        if upgrades:
-            warnings.warn(
-                f"resuming {self.path} after an upgrade ({upgrades}). The result is valid, but "
-                "may not equal that of an uninterrupted run",
-                stacklevel=1,
-            )
-        return tallies
 
     def save(self, tallies: Tallies) -> None:
         self.load()  # Another run may have taken the directory since this one began.

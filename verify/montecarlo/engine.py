@@ -55,7 +55,8 @@ class Engine:
     """One run of an experiment. Leaving its `with` block saves the checkpoint, come what may.
 
     A checkpoint must agree with `sweep` and with `identity`, which holds whatever else fixes the
-    trials.
+    trials. A run that measures this release's own code gives its number of points as
+    `release_points`, and is then never mixed with the trials of another release.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Engine:
         sweep: Mapping[str, Any],
         trials: int,
         identity: Mapping[str, Any] | None = None,
+        release_points: int = 0,
         **options: Any,
     ) -> None:
         self.options, self.experiment, self.sweep = Options(**options), experiment, dict(sweep)
@@ -87,6 +89,9 @@ class Engine:
             "precision": self.origin["precision"],
             **{name: self.origin["versions"][name] for name in checkpoint.RELEASES},
         }
+        self._release_points = release_points
+        if release_points:
+            self._identity[checkpoint.MEASURED] = self.origin["versions"]["prefixsim-jax"]
         leads, directory = jax.process_index() == 0, self.options.checkpoint
         self._file = None
         if leads and directory is not None:
@@ -144,7 +149,7 @@ class Engine:
         everywhere = NamedSharding(mesh, PartitionSpec())
         key_data, inputs, bounds = jax.tree.map(
             lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)),
-            (point.key_data(self.options.seed), point.inputs, point.bounds),
+            (point.key_data(self.options.seed), point.inputs, np.array(point.bounds, float)),
         )
 
         def rounds(start: int, stop: int) -> Iterator[sums.Tally]:
@@ -168,9 +173,13 @@ class Engine:
 
     def _resume(self) -> checkpoint.Tallies:
         """Process 0 reads the checkpoint for all, so the others need no shared disk."""
-        news: dict[str, Any] = {"run": self._identity, "points": {}}
+        measured = self._identity.get(checkpoint.MEASURED)
+        news: dict[str, Any] = {"run": self._identity, "points": {}, "measured": measured}
         try:
             if self._file:
+                if self._release_points:
+                    self._file = self._file.among_releases(self._release_points)
+                    news["measured"] = self._file.measured
                 tallies = self._file.load()
                 if not tallies:
                     self._file.save(tallies)
@@ -185,6 +194,8 @@ class Engine:
                 raise ValueError(f"process {process} has another run than process 0: {changes}")
         if "error" in heard[0]:
             raise checkpoint.CheckpointError(heard[0]["error"])
+        if self._release_points:
+            self.origin[checkpoint.MEASURED] = heard[0]["measured"]
         return checkpoint.parse(heard[0]["points"])
 
     def _save(self) -> None:

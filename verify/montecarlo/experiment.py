@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from verify.montecarlo.blocks import Point
+from verify.montecarlo.checkpoint import MEASURED
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.result import Result, Row, describe
 from verify.montecarlo.sums import Moments
@@ -23,6 +24,7 @@ class Experiment:
         caption: what the rows mean.
         columns: those of the rows that a terminal shows.
         identity: whatever fixes the trials, besides the name and the axes.
+        of_release: whether what is measured changes from one release of the library to the next.
     """
 
     name: str
@@ -31,12 +33,17 @@ class Experiment:
     caption: str
     columns: tuple[str, ...]
     identity: Mapping[str, Any] = field(default_factory=dict)
+    of_release: bool = False
 
     def measure(self, points: Sequence[Point], trials: int, **options: Any) -> Result:
         tables: Tables = {}
-        with Engine(self.name, self.axes, trials, self.identity, **options) as engine:
+        count = len(points) if self.of_release else 0
+        with Engine(self.name, self.axes, trials, self.identity, count, **options) as engine:
             engine.expect(len(points))
             for point in points:
                 for name, rows in self.read(point, engine.run(point), engine.options.alpha).items():
                     tables.setdefault(name, []).extend(rows)
-        return Result(describe(engine), tables.pop("rows"), self.caption, self.columns, tables)
+        run, caption = describe(engine), self.caption
+        if self.of_release:
+            caption += f" The trials ran the estimator of release {run[MEASURED]}."
+        return Result(run, tables.pop("rows"), caption, self.columns, tables)

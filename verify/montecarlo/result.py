@@ -14,6 +14,7 @@ from rich.jupyter import JupyterMixin
 from rich.table import Table
 from rich.text import Text
 
+from verify.montecarlo.checkpoint import MEASURED
 from verify.montecarlo.engine import Engine
 from verify.support import output
 
@@ -28,7 +29,7 @@ FIELDS = frozenset(
     {"trials", "mean", "low", "high", "interval", "standard_error", "bound", "side", "verdict"}
     | {"schema", "experiment", "parameters", "rows", "seed", "alpha", "seconds", "resumed_trials"}
     | {"device", "precision", "version", "versions", "jax", "jaxlib"}
-    | {"bounds", "block", "fingerprint"}
+    | {"bounds", "block", "fingerprint", MEASURED}
 )
 
 
@@ -76,6 +77,8 @@ class Result(JupyterMixin):
             "device": self.run["device"]["kind"],
             "precision": self.run["precision"],
         }
+        if MEASURED in self.run:
+            origin[MEASURED] = self.run[MEASURED]
         text = io.StringIO()
         writer = csv.DictWriter(text, [*self.rows[0], *origin], lineterminator="\n")
         writer.writeheader()

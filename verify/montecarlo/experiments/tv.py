@@ -54,7 +54,8 @@ def tv(
         "failure": [real(failure, "failure", 0, 1)],
     }
     points = [point(*at) for at in product(*axes.values())]
-    return Experiment("tv", axes, _read, _CAPTION, _COLUMNS).measure(points, trials, **options)
+    experiment = Experiment("tv", axes, _read, _CAPTION, _COLUMNS, of_release=True)
+    return experiment.measure(points, trials, **options)
 
 
 def point(method: str, n: int, eps: float, distance: float, failure: float) -> Point:
