@@ -223,3 +223,26 @@ def test_a_result_does_not_overwrite_the_trial(tmp_path):
     result = CliRunner().invoke(app, ["mc", "run", f"{file}:trial", "--json", str(file)])
     assert (result.exit_code, file.read_text()) == (2, "trial = lambda key: 0.5")
     assert "would overwrite" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "draw", [RNG.random, np.random.rand, random.random, random.Random().random]
+)
+def test_randomness_is_found_inside_a_function_that_jax_has_cached(draw):
+    jitted = jax.jit(lambda key: uniform(key) * (draw() < 1e-9))
+
+    def body(total, _):
+        return total + draw() / 2, None
+
+    for trial in (jitted, jitted, lambda key: jax.lax.scan(body, 0.0, length=2)[0]):
+        with pytest.raises(ValueError, match="not a function of its key"):
+            mc.run(trial)
+
+
+def test_a_jitted_helper_that_holds_a_stale_global_is_refused():
+    box = [0.25]
+    trial = jax.jit(lambda key: box[0] * uniform(key))
+    trace(trial, mc.Options())
+    box[0] = 0.75
+    with pytest.raises(ValueError, match="clear_caches"):
+        mc.run(trial)

@@ -73,6 +73,8 @@ def _number(name: str, text: str) -> int | float:
     """1e9 and 1_000 are whole numbers too."""
     try:
         number = Decimal(text)
+        if number.as_tuple().exponent == 0:
+            return int(number)
         return int(number) if abs(number) < 2**64 and number % 1 == 0 else float(number)
     except ArithmeticError:
         raise ValueError(f"--{name.replace('_', '-')} takes numbers, got {text!r}") from None

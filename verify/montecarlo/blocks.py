@@ -19,7 +19,16 @@ from jax.sharding import Mesh, PartitionSpec
 from verify.montecarlo import sums
 from verify.montecarlo.devices import AXIS
 
-Trial = Callable[[Array, Any], Array]
+
+class Checked(NamedTuple):
+    """What a trial may return if it compares its `value`, of any type, with the bounds itself."""
+
+    quantities: Array
+    value: Array
+    inside: Array
+
+
+Trial = Callable[[Array, Any], Array | Checked]
 
 _LANES = {"cpu": 2**13}
 _COMPILER = {
@@ -94,7 +103,7 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
     """The jitted function from key data, inputs, a plan and bounds to each slot's encoded sums.
 
     One more row follows a slot's sums: how many of its trials are faulty, the lane of the first,
-    and the bytes of that trial's faulty value.
+    and the type and bytes of that trial's faulty value.
     """
 
     def device(key_data: Array, inputs: Any, plan: Array, bounds: Array) -> Array:
@@ -105,11 +114,12 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
             high, low, wanted = slot
             key = jax.random.fold_in(root, high)
             indices = low + lane.astype(jnp.uint32)
-            values = jax.vmap(lambda i: trial(jax.random.fold_in(key, i), inputs), 0, 1)(indices)
+            each = jax.vmap(lambda i: trial(jax.random.fold_in(key, i), inputs), 0, -1)(indices)
+            found = each if isinstance(each, Checked) else _check(each, bounds)
             counted = lane < wanted.astype(int)
-            encoded = lax.map(sums.encode, jnp.where(counted, values, 0))
+            encoded = lax.map(sums.encode, jnp.where(counted, found.quantities, 0))
             report = jnp.zeros_like(encoded[:1])
-            fault = _fault(values, counted, bounds)
+            fault = _fault(found, counted)
             return jnp.concatenate([encoded, report.at[0, : len(fault)].set(fault)])
 
         def fill(i: Array, encoded: Array) -> Array:
@@ -130,14 +140,31 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
     return jax.jit(run, compiler_options=_COMPILER.get(mesh.devices[0].platform))
 
 
-def _fault(values: Array, counted: Array, bounds: Array) -> Array:
+def _check(values: Array, bounds: Array) -> Checked:
     inside = (bounds[0] <= values[0]) & (values[0] <= bounds[1])
-    others = jnp.abs(values).sum(axis=0)
-    faulty = counted & ~(inside & (jnp.abs(values) < sums.LARGEST).all(axis=0))
+    shown = jnp.where(inside, jnp.abs(values).sum(axis=0), values[0])
+    return Checked(values, shown.astype(float), inside)
+
+
+def _fault(found: Checked, counted: Array) -> Array:
+    faulty = counted & ~(found.inside & (jnp.abs(found.quantities) < sums.LARGEST).all(axis=0))
     lane = jnp.argmax(faulty).astype(jnp.int32)
-    value = jnp.where(inside[lane], others[lane], values[0, lane]).astype(float)
-    words = lax.bitcast_convert_type(value, jnp.int32).ravel()
-    return jnp.concatenate([jnp.stack([faulty.sum(dtype=jnp.int32), lane]), words])
+    kind = jnp.int32(ord(found.value.dtype.char))
+    words = lax.bitcast_convert_type(found.value[lane], jnp.int32).ravel()
+    return jnp.concatenate([jnp.stack([faulty.sum(dtype=jnp.int32), lane, kind]), words])
+
+
+def trial_error(point: Point, index: int, value: Any) -> TrialError:
+    low, high = point.bounds
+    exact = value.item() if isinstance(value, np.generic) else value
+    if exact != exact:
+        problem = "NaN"
+    elif low <= exact <= high:
+        problem = f"{value!s}, which is too large to sum"
+    else:
+        problem = f"{value!s}, outside its bounds [{low!r}, {high!r}]"
+    where = f" at {point.name}" if point.name else ""
+    return TrialError(f"trial {index}{where} gave {problem}")
 
 
 def tally(point: Point, plan: np.ndarray, encoded: np.ndarray) -> sums.Tally:
@@ -145,15 +172,6 @@ def tally(point: Point, plan: np.ndarray, encoded: np.ndarray) -> sums.Tally:
     slots, blocks = plan[plan[..., 2] > 0].astype(np.int64), encoded[plan[..., 2] > 0]
     if (faulty := np.flatnonzero(blocks[:, -1, 0])).size:
         indices = (slots[faulty, 0] << 32) + slots[faulty, 1] + blocks[faulty, -1, 1]
-        words = blocks[faulty[indices.argmin()], -1, 2:4].copy()
-        value = words.view(jnp.result_type(float))[0]
-        low, high = point.bounds
-        if np.isnan(value):
-            problem = "NaN"
-        elif low <= value <= high:
-            problem = f"{value!s}, which is too large to sum"
-        else:
-            problem = f"{value!s}, outside its bounds [{low!r}, {high!r}]"
-        where = f" at {point.name}" if point.name else ""
-        raise TrialError(f"trial {indices.min()}{where} gave {problem}")
+        report = blocks[faulty[indices.argmin()], -1]
+        raise trial_error(point, indices.min(), report[3:5].copy().view(chr(report[2]))[0])
     return sums.decode(blocks[:, :-1], int(slots[:, 2].sum()))

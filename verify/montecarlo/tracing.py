@@ -1,6 +1,7 @@
 """What can be learnt of a user's trial before it runs: its type, its size and its fingerprint."""
 
 import gc
+import itertools
 import math
 import pickle
 import random
@@ -17,19 +18,27 @@ from jax.extend import core
 from verify.montecarlo import devices
 from verify.montecarlo.engine import Options
 from verify.montecarlo.fingerprint import equations, fingerprint, opaque
+from verify.montecarlo.wrapping import wrapped
 
 # A prime number of lanes, by which the arrays that each lane has to itself are recognised.
 _MARK = 7919
 # A trial may hold arrays of this many entries before its blocks shrink.
 _ENTRIES = 512
+_GENERATORS = np.random.BitGenerator, random.Random
+# Under a new value of this, JAX traces each function anew, and keeps what it has compiled.
+_TRACING, _SERIAL = jax.make_user_context(None), itertools.count()
 
 
 class Trace(NamedTuple):
-    """`dtype` is that of the trial's value, and `width` the lanes that it fills by itself."""
+    """`dtype` is that of the trial's value, and `width` the lanes that it fills by itself.
+
+    `constant` is the exact value of a trial that returns a number from outside JAX.
+    """
 
     dtype: np.dtype
     width: int
     fingerprint: str
+    constant: float | None
 
 
 def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
@@ -39,10 +48,17 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
     """
     devices.select(options.device, options.devices)  # Tracing may start JAX, and fix their number.
 
+    constants: list[float | None] = []
+
+    def one(key: Array) -> Array:
+        array = scalar(value := trial(key))
+        constants.append(None if isinstance(value, jax.Array) else np.asarray(value).item())
+        return array
+
     def once() -> Any:
         def block(key_data: Array) -> Any:
             keys = jax.random.wrap_key_data(key_data, impl="threefry2x32")
-            return jax.vmap(lambda key: _scalar(trial(key)))(keys)
+            return jax.vmap(one)(keys)
 
         try:
             return jax.make_jaxpr(block)(jax.ShapeDtypeStruct((_MARK, 2), np.uint32))
@@ -61,16 +77,25 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
             "trials would share one call. Pass it a seed drawn from the key, or call it beforehand"
         )
     # Two draws of a rare event agree, so the generators are watched as well as the traces.
-    generators = [x for x in gc.get_objects() if issubclass(type(x), np.random.BitGenerator)]
+    generators = [x for x in gc.get_objects() if issubclass(type(x), _GENERATORS)]
     mark, states = fingerprint(traced), _states(generators)
-    if fingerprint(once()) != mark or _states(generators) != states:
+    with _TRACING(next(_SERIAL)):
+        again = once()
+    if fingerprint(again) != mark or _states(generators) != states:
         raise ValueError(
             "the trial is not a function of its key: it draws or computes something new each time "
-            "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`"
+            "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`. "
+            "If a jitted function reads a global that has since changed, call jax.clear_caches()"
+        )
+    if (lost := wrapped(traced, once)) is not None:
+        raise ValueError(
+            f"the trial uses the integer {lost}, which JAX would wrap around to 32 bits. Make it "
+            "a float, or set jax_enable_x64"
         )
     shapes = (getattr(out.aval, "shape", ()) for step in equations(traced) for out in step.outvars)
     entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
-    return Trace(traced.out_avals[0].dtype, max(1, math.ceil(entries / _ENTRIES)), mark)
+    width = max(1, math.ceil(entries / _ENTRIES))
+    return Trace(traced.out_avals[0].dtype, width, mark, constants[0])
 
 
 def _shared_callback(jaxpr: core.Jaxpr) -> bool:
@@ -87,12 +112,20 @@ def _shared_callback(jaxpr: core.Jaxpr) -> bool:
 
 
 def _states(generators: list[Any]) -> list[object]:
-    return [random.getstate(), *(pickle.dumps(each.state) for each in generators)]
+    stateful = (each for each in generators if not isinstance(each, random.SystemRandom))
+    return [
+        each.getstate() if isinstance(each, random.Random) else pickle.dumps(each.state)
+        for each in stateful
+    ]
 
 
-def _scalar(value: Any) -> Array:
+def scalar(value: Any) -> Array:
+    """What a trial returned, as one real number in JAX."""
     if not isinstance(value, jax.Array | np.ndarray | np.generic | bool | int | float):
         raise TypeError(f"it must return one number, got a {type(value).__name__}")
+    if not isinstance(value, jax.Array) and np.shape(value) == ():
+        number = np.asarray(value).item()
+        value = float(number) if isinstance(number, int) and abs(number) >= 2**31 else value
     array = jax.numpy.asarray(value)
     if array.shape or not jax.numpy.isdtype(array.dtype, ("bool", "integral", "real floating")):
         raise TypeError(f"it must return one real number, got {array.dtype} of shape {array.shape}")

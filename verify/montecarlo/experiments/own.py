@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,13 +15,14 @@ from jax import Array
 from verify.evidence import confidence
 from verify.evidence.confidence import Interval
 from verify.montecarlo import intervals
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import Checked, Point, trial_error
+from verify.montecarlo.bounds import within
 from verify.montecarlo.engine import Options
 from verify.montecarlo.experiment import Experiment, Tables
 from verify.montecarlo.fingerprint import digest
 from verify.montecarlo.result import FIELDS, Result
 from verify.montecarlo.sums import Moments
-from verify.montecarlo.tracing import trace
+from verify.montecarlo.tracing import scalar, trace
 from verify.support import parameters
 
 Limit = float | Callable[..., float] | None
@@ -74,8 +75,15 @@ def run(
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
         found = trace(partial(trial, **at), settings)
-        own = _Trial(partial(trial, **at), found.dtype, _centre(*ends))
+        own = _Trial(
+            partial(trial, **at),
+            found.dtype,
+            ends if found.constant is None else None,
+            _centre(*ends),
+        )
         points.append(Point(at, own, (), _DEPTH, found.width, ends, block))
+        if found.constant is not None and not ends[0] <= found.constant <= ends[1]:
+            raise trial_error(points[-1], 0, found.constant)
         marks.append(found.fingerprint)
         if limit is not None:
             limits[points[-1].name] = _finite(_evaluate(limit, side, at), side)
@@ -100,11 +108,21 @@ def run(
 class _Trial:
     function: Callable[[Array], Any]
     dtype: np.dtype
+    bounds: (
+        tuple[float, float] | None
+    )  # None for a constant, which is checked before JAX rounds it.
     centre: float
 
-    def __call__(self, key: Array, inputs: Any) -> Array:
-        value = jnp.asarray(self.function(key)).astype(float)
-        return jnp.stack([value, value - self.centre]) if self.centre else value[None]
+    def __call__(self, key: Array, inputs: Any) -> Checked:
+        given = scalar(self.function(key))
+        value = given.astype(float)
+        if jnp.issubdtype(given.dtype, jnp.floating):
+            given = value
+        elif given.dtype.itemsize < 4:
+            given = given.astype(jnp.int32)
+        inside = within(given, *self.bounds) if self.bounds else jnp.bool(True)
+        quantities = jnp.stack([value, value - self.centre]) if self.centre else value[None]
+        return Checked(quantities, given, inside)
 
 
 def _centre(low: float, high: float) -> float:
@@ -135,10 +153,13 @@ def _interval(at: Point, moments: Sequence[Moments], alpha: float) -> Interval:
     mean, trials, precision = moments[0].mean, moments[0].trials, jnp.result_type(float)
     if at.trial.dtype == bool:
         return confidence.proportion(int(moments[0].total), trials, alpha)
-    # A device compares with the bounds as its floats hold them, and rounds large integers.
-    ends = [*at.bounds, *np.array(at.bounds, precision).tolist()]
-    rounded = jnp.issubdtype(at.trial.dtype, jnp.integer) * float(jnp.finfo(precision).eps)
-    slack = max(map(abs, ends)) * (rounded + 2**-52)
+    # A device holds the bounds, and each value, only to the nearest float.
+    ends, floats = (
+        [*map(float, at.bounds), *np.array(at.bounds, precision).tolist()],
+        jnp.finfo(precision),
+    )
+    size = math.sqrt(moments[0].squares / trials)
+    slack = size * float(floats.eps) / 2 + float(floats.tiny) + max(map(abs, ends)) * 2**-52
     radius = intervals.radius(moments[-1], max(ends) - min(ends), alpha) + slack
     return Interval(mean, max(min(ends), mean - radius), min(max(ends), mean + radius), alpha)
 
@@ -177,12 +198,19 @@ def _finite(value: Any, name: str) -> float:
     return float(value)
 
 
+def _end(given: Any) -> float:
+    """One of the bounds. An integer stays one if a float would round it."""
+    given = given.item() if getattr(given, "shape", None) == () else given
+    rounded = _finite(given, "each of the bounds")
+    return int(given) if isinstance(given, Integral) and given != rounded else rounded
+
+
 def _bounds(given: Any) -> tuple[float, float]:
     try:
         low, high = given
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a pair (low, high), got {given!r}") from None
-    low, high = _finite(low, "each of the bounds"), _finite(high, "each of the bounds")
+    low, high = _end(low), _end(high)
     if not low < high:
         raise ValueError(f"bounds must have low < high, got ({low!r}, {high!r})")
     if not _SMALLEST <= max(-low, high) <= _LARGEST:

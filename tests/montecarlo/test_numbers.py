@@ -1,0 +1,93 @@
+"""Numbers that 32 bits cannot hold. Intervals are at alpha = 1e-9."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import prefixsim_jax as ps
+from verify import montecarlo as mc
+from verify.cli.mc_arguments import keywords
+from verify.montecarlo.tracing import trace
+
+coin = jax.random.bernoulli
+
+
+def row(trial, bounds, **more):
+    return mc.run(trial, 1000, bounds, block=64, alpha=1e-9, **more).rows[0]
+
+
+def either(a, b, dtype):
+    return lambda key: jnp.where(coin(key), np.array(a, dtype), np.array(b, dtype))
+
+
+@pytest.mark.parametrize(
+    ("trial", "bounds", "value"),
+    [
+        (either(0, 2**24 + 1, np.int32), (0, 2**24), "16777217"),
+        (either(0, -(2**24) - 4, np.int32), (-(2**24) - 3, 0), "-16777220"),
+        (either(0, 2**32 - 1, np.uint32), (-1, 2**32 - 2), "4294967295"),
+        (either(127, 127, np.int8), (200, 300), "127"),
+        (coin, (1e-60, 1), "0"),
+        (either(0, 1, np.float32), (0, 1 - 1e-9), "1.0"),
+        (either(0, -1e-40, np.float32), (0, 1), "-1e-40"),
+        (lambda key: np.int64(2**32), (0, 1), "4294967296"),
+        (lambda key: np.float64(1 + 1e-12), (0, 1), "1.000000000001"),
+        (lambda key: 2**53 + 1, (0, 2**53), "9007199254740993"),
+    ],
+)
+def test_a_value_just_outside_its_bounds_is_named_exactly(trial, bounds, value):
+    with pytest.raises(mc.TrialError, match=f"gave {value}, outside"):
+        row(trial, bounds)
+
+
+def test_so_it_is_with_64_bits():
+    trial = either(0, 2**53 + 1, np.int64)
+    with jax.enable_x64():
+        with pytest.raises(mc.TrialError, match="gave 9007199254740993, outside"):
+            row(trial, (0, 2**53))
+        found = row(trial, (0, 2**53 + 1))
+    assert found["low"] < 2**52 < found["high"]
+
+
+@pytest.mark.parametrize(
+    ("trial", "bounds", "mean"),
+    [
+        (lambda key: np.int64(2**32), (0, 2**33), 2**32),
+        (either(1, 2**31 - 1, np.int32), (-1e20, 1e20), 2**30),
+        (either(-0.0, 0.1, np.float32), (0, 0.1), 0.05),
+        (lambda key: 1 + 1e-9 * jax.random.uniform(key), (1, 1 + 1e-9), 1 + 5e-10),
+    ],
+)
+def test_a_value_within_them_is_measured(trial, bounds, mean):
+    found = row(trial, bounds)
+    assert found["low"] <= mean <= found["high"]
+    assert found["mean"] == pytest.approx(mean, rel=0.25)  # Hoeffding: 2·exp(−31) to fail.
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        lambda key, n: coin(key) * np.int64(n),
+        lambda key, n: jax.random.choice(key, np.array([0, n])),
+        lambda key, n: coin(key) < jnp.full((), n),
+        lambda key, n: jax.jit(lambda k: jnp.where(coin(k), np.uint64(n), 0))(key),
+        lambda key, n: jax.lax.fori_loop(0, 2, lambda _, x: x + np.int64(n), 0 + coin(key)),
+    ],
+)
+def test_an_integer_that_jax_would_wrap_is_refused(trial):
+    with pytest.raises(ValueError, match=r"4294967296, which JAX would wrap.*jax_enable_x64"):
+        row(trial, (0, 1), sweep={"n": 2**32})
+
+
+def test_the_wide_constants_of_libraries_are_not_the_trials():
+    def trial(key):
+        u = jax.random.uniform(key, (3,))
+        least = jnp.where(u < 0.5, jnp.arange(3), jnp.iinfo(jnp.result_type(int)).max).min()
+        return jnp.frexp(u)[0].sum() + least + ps.binomial(key, 9, u[0]) + u[1] * float(2**40)
+
+    assert trace(trial, mc.Options()).dtype == np.float32
+
+
+def test_the_command_line_keeps_every_digit_of_a_whole_number():
+    assert keywords({"sweep": [f"n={10**30 + 1}"]}) == {"sweep": {"n": [10**30 + 1]}}
