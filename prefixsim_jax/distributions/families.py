@@ -1,9 +1,11 @@
 """Distributions with a short description, usable at any n."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -40,18 +42,20 @@ class MarkovChain(Distribution):
             checks.within(first, 0, 1, "first"),
             checks.probabilities(transitions, "transitions"),
         )
+        # NumPy lays out a concrete table with nothing to compile.
+        xp: Any = jnp
+        if not checks.is_traced((first, transitions)):
+            xp, head, rest = np, np.asarray(first, float), np.asarray(transitions, float)
         if head.shape:
             raise ValueError(f"first must be one chance, that of a 1, got shape {head.shape}")
         if n is not None and rest.shape == (2,):
-            rest = jnp.broadcast_to(rest, (checks.positive_int(n, "n") - 1, 2))
+            rest = xp.broadcast_to(rest, (checks.positive_int(n, "n") - 1, 2))
         if rest.shape[1:] != (2,) or n not in (None, len(rest) + 1):
             raise ValueError(
                 "transitions must hold the chances of a 1 after a 0 and after a 1, in the shape "
                 f"(n - 1, 2), or (2,) with n; got shape {rest.shape} and n = {n}"
             )
-        self.table = checks.probabilities(
-            jnp.vstack([jnp.stack([head, head]), rest]), "transitions"
-        )
+        self.table = checks.probabilities(xp.vstack([xp.stack([head, head]), rest]), "transitions")
         self.n = len(self.table)
 
     def start(self) -> Array:

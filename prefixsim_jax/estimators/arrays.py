@@ -7,11 +7,13 @@ them and NumPy takes microseconds to run them, so they are compiled only inside 
 import inspect
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.oracles.cost import Count, from_digits
@@ -56,8 +58,8 @@ def scan(step: Callable[[T, Any], tuple[T, Any]], carry: T, n: int, xp: Any) -> 
     return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs)
 
 
-def elementwise(f: Callable[..., Values], needed: Values, *arrays: Values) -> Values:
-    """A compiled `f` of the broadcast arrays, whose integers are 0 wherever it is not `needed`.
+def elementwise(f: Partial, needed: Values, *arrays: Values) -> Values:
+    """`f` of the broadcast arrays, whose integers are 0 wherever it is not `needed`.
 
     NumPy hands it the needed elements only, in pieces of one size: one program serves all shapes.
     """
@@ -68,8 +70,14 @@ def elementwise(f: Callable[..., Values], needed: Values, *arrays: Values) -> Va
     for column, x in zip(columns, arrays, strict=True):
         column.ravel()[:count] = np.broadcast_to(x, needed.shape)[needed]
     found = np.zeros(needed.shape, jax.dtypes.canonicalize_dtype(int))
-    found[needed] = np.ravel([f(*piece) for piece in zip(*columns, strict=True)])[:count]
+    found[needed] = np.ravel([_on_piece(f, *piece) for piece in zip(*columns, strict=True)])[:count]
     return found
+
+
+# A piece is done sooner than a second core wakes up.
+@partial(jax.jit, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
+def _on_piece(f: Partial, *arrays: Values) -> Values:
+    return f(*arrays)
 
 
 def fork(key: Words, index: Values) -> Words:

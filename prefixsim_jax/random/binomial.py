@@ -72,17 +72,23 @@ def _draw_batch(size: int, batched: list[bool], *lanes: Array) -> tuple[Array, b
 def _draw_busy(key0: Array, key1: Array, m: Array, p: Array) -> Array:
     """`_draw_chunk` on many lanes. Only the blocks that hold a trial are gathered into chunks."""
     blocks = [jnp.pad(x, (0, -m.size % _BLOCK)).reshape(-1, _BLOCK) for x in (key0, key1, m, p)]
-    idle = blocks[2].max(1) <= 0
-    order, size = jnp.argsort(idle).astype(jnp.uint32), evenly(len(idle), _CHUNK // _BLOCK)
+    count, size = len(blocks[2]), evenly(len(blocks[2]), _CHUNK // _BLOCK)
+    # An idle block's number is raised by `count`, which sorts it after all busy ones.
+    numbers = jnp.arange(count, dtype=jnp.uint32)
+    order = lax.sort(jnp.where((blocks[2] > 0).any(1), numbers, numbers + count))
 
-    def draw(chunk: Array, k: Array) -> Array:
+    def draw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        first, k = carry
         # The last slice may overlap the one before, whose draws it then repeats.
-        rows = lax.dynamic_slice_in_dim(order, chunk * size, size)
-        drawn = _draw_chunk(*(x[rows].ravel() for x in blocks))
-        return k.at[rows].set(drawn.reshape(size, _BLOCK), unique_indices=True)
+        rows = lax.dynamic_slice_in_dim(order, first, size) % count
+        drawn = _draw_chunk(*(x[rows].ravel() for x in blocks)).reshape(size, _BLOCK)
+        return first + size, k.at[rows].set(drawn, unique_indices=True)
 
-    needed = lax.div(jnp.count_nonzero(~idle) + (size - 1), size)
-    return loops.fori_loop(0, needed, draw, jnp.zeros_like(blocks[2])).ravel()[: m.size]
+    def going(carry: tuple[Array, Array]) -> Array:
+        return (carry[0] < count) & (order[carry[0]] < count)
+
+    _, k = loops.while_loop(going, draw, (jnp.uint32(0), jnp.zeros_like(blocks[2])))
+    return k.ravel()[: m.size]
 
 
 @jax.jit

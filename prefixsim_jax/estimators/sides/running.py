@@ -1,7 +1,9 @@
 """Running an estimator's steps: compiled where every input is JAX, and else as they stand."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
@@ -62,9 +64,22 @@ def _compiled(f: Callable[..., T], static: tuple[str, ...]) -> Callable[..., T]:
 
 def on_any_mesh(estimate: Callable[..., E], key: Words, inputs: Sequence[Any]) -> E:
     """`estimate(key, inputs)`. Under a trace, the compiler lays out what is sharded."""
-    if checks.is_traced((key, inputs)) and traceable(inputs):
-        estimate = jax.jit(automatic(estimate))
-    return estimate(key, inputs)
+    if not (checks.is_traced((key, inputs)) and traceable(inputs)):
+        return estimate(key, inputs)
+    with _no_collections():
+        return jax.jit(automatic(estimate))(key, inputs)
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """A trace makes many lasting objects, and would spend a third of its time rescanning them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def run(

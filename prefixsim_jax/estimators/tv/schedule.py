@@ -35,11 +35,10 @@ _REACHES = np.cumprod(
 )
 
 
-class Forecast(NamedTuple):
+class Means(NamedTuple):
     """Means over the paths that reached the top level, carried over to the current m.
 
     Attributes:
-        weight: how many paths they are worth. Those at a smaller m count for less.
         gap: the upper statistic less the lower.
         mean: (2,) of `Batch.values` at the top level.
         square: (2,) of their squares.
@@ -48,14 +47,37 @@ class Forecast(NamedTuple):
         noise: the deviation of a path's log ratio.
     """
 
-    m: Values
-    weight: Values
     gap: Values
     mean: Values
     square: Values
     residual: Values
     cost: Values
     noise: Values
+
+    @staticmethod
+    def filled(*values: float) -> Values:
+        """The packed means with one value in each field."""
+        return np.repeat(np.array(values, float), [1, 2, 2, 2 * (LEVELS - 1), LEVELS, 1])
+
+
+# Each mean varies like this power of m.
+_POWERS = Means.filled(-_DECAY, 0, 0, -_DECAY, 1, -0.5)
+
+
+class Forecast(NamedTuple):
+    """`packed` holds the `Means` at this m, as one vector so that XLA compiles one update.
+
+    They are worth `weight` paths, of which those at a smaller m count for less.
+    """
+
+    m: Values
+    weight: Values
+    packed: Values
+
+    @property
+    def means(self) -> Means:
+        x, cost = self.packed, -1 - LEVELS
+        return Means(x[0], x[1:3], x[3:5], x[5:cost].reshape(2, -1), x[cost:-1], x[-1])
 
 
 class Plan(NamedTuple):
@@ -70,29 +92,18 @@ class Plan(NamedTuple):
 def first_forecast(n: int, sides: int) -> Forecast:
     """One imagined path that says nothing: the gap is wide, and the lower levels are useless."""
     m = 2 + n / 8
-    return Forecast(
-        m=np.float64(m),
-        weight=np.float64(1),
-        gap=np.float64(min(sides, 1)),
-        mean=np.full(2, 0.5),
-        square=np.full(2, 0.5),
-        residual=np.full((2, LEVELS - 1), 1.0),
-        cost=np.full(LEVELS, max(1.0, sides * n * m / 2)),
-        noise=np.float64(sides),
-    )
+    means = Means.filled(min(sides, 1), 0.5, 0.5, 1, max(1.0, sides * n * m / 2), sides)
+    return Forecast(np.float64(m), np.float64(1), means)
 
 
 def learn_from(forecast: Forecast, batch: Batch) -> Forecast:
     xp, top = namespace(forecast, batch), batch.values[:, -1]
     residual = (batch.values[:, :-1] - top[:, None]) ** 2
+    seen = Means(1 - top.sum(0), top, top**2, residual, batch.cost, batch.noise)
+    rows = xp.concatenate([field.reshape(-1, top.shape[1]) for field in seen])
     weight = forecast.weight + batch.reached[-1].astype(float).sum()
-
-    def blend(old: Values, new: Values) -> Values:
-        used = xp.broadcast_to(batch.reached[-1], new.shape)
-        return old + xp.where(used, new - old[..., None], 0).sum(-1) / weight
-
-    seen = 1 - top.sum(0), top, top**2, residual, batch.cost, batch.noise
-    return Forecast(forecast.m, weight, *map(blend, forecast[2:], seen))
+    change = xp.where(batch.reached[-1:], rows - forecast.packed[:, None], 0).sum(1) / weight
+    return Forecast(forecast.m, weight, forecast.packed + change)
 
 
 def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Forecast, Plan]:
@@ -101,42 +112,42 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     `left` is what remains of the allowance. A bet of b on N paths gives a radius of about
     log_level/(N·b) + b·variance/2. The design has the most paths that the forecast can justify.
     """
-    xp, deciding = namespace(forecast, left), aim.near < aim.far
+    xp, means, deciding = namespace(forecast, left), forecast.means, aim.near < aim.far
     # Axes: candidate reach, statistic.
     reaches = xp.asarray(_REACHES, float)
-    variance = (np.diff(1 / _REACHES)[:, None] * forecast.residual[None]).sum(2)
-    variance += xp.maximum(forecast.square - forecast.mean**2, 1e-6)[None]
+    variance = (np.diff(1 / _REACHES)[:, None] * means.residual[None]).sum(2)
+    variance += xp.maximum(means.square - means.mean**2, 1e-6)[None]
     least = 1 - np.array([[1.0 - floor(sides), 1.0]]) / _REACHES[:, -1:]
-    cost = (-np.diff(_REACHES, append=0) * forecast.cost[None]).sum(1)[:, None]
+    cost = (-np.diff(_REACHES, append=0) * means.cost[None]).sum(1)[:, None]
 
     def safe(bet: Values, drop: Values) -> Values:
         """Cut a bet so that a value `drop` below its centre loses at most MAX_LOSS."""
         return xp.minimum(bet, MAX_LOSS / xp.maximum(drop, MAX_LOSS / aim.max_bet))
 
     per_path = aim.log_level * cost / aim.samples
-    bet = safe(xp.sqrt(2 * per_path / variance), forecast.mean[None] - least)
+    bet = safe(xp.sqrt(2 * per_path / variance), means.mean[None] - least)
     affordable = (per_path / bet + bet * variance / 2).mean(1).min()
     # A decision needs only to reach from the value to the threshold that lies farther from it.
-    value = (forecast.mean[0] + 1 - forecast.mean[1]) / 2
+    value = (means.mean[0] + 1 - means.mean[1]) / 2
     eps = xp.maximum(aim.eps, xp.maximum(value - aim.near, aim.far - value))
     radius = xp.clip(affordable, eps / (1 + _GAP / 2 if sides else 1), 0.5)
 
     # For a decision, each bet is on the statistic's lead over its threshold (Kelly's rule).
     lead, share = xp.stack([radius, radius]), np.full(2, 0.5)
     if deciding:
-        lead = forecast.mean - np.array([aim.near, 1 - aim.far])
+        lead = means.mean - np.array([aim.near, 1 - aim.far])
         lead, share = xp.maximum(lead, radius / 3), xp.where(lead == lead.max(), 1, 0)
-    centre = xp.clip(forecast.mean - lead, 0, 1)
+    centre = xp.clip(means.mean - lead, 0, 1)
     bet = safe(lead[None] / (variance + deciding * lead[None] ** 2), centre[None] - least)
     best = (share[None] * cost / (bet * (lead[None] - bet * variance / 2))).sum(1).argmin()
 
     # A few paths often miss a wide gap, so start from the gap of equal distributions.
     # A decision may need few paths, and then an m that overshoots is most of its cost.
-    feared, growth = (0.25 * forecast.noise, 1.6) if deciding else (0.4 * forecast.noise, _GROWTH)
-    gap = forecast.gap + (feared - forecast.gap) / (1 + forecast.weight / _DOUBT)
+    feared, growth = (0.25 * means.noise, 1.6) if deciding else (0.4 * means.noise, _GROWTH)
+    gap = means.gap + (feared - means.gap) / (1 + forecast.weight / _DOUBT)
     allowed = _GAP * radius
     if aim.smooth:
-        allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(1 - forecast.mean[1], 0)))
+        allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(1 - means.mean[1], 0)))
     wanted = (xp.maximum(gap, 0) / allowed) ** (1 / _DECAY)
     # A gap can be 0 and then open suddenly, so m falls no faster than new paths can object.
     # A batch that is several times the usual size stands for as many steps down.
@@ -145,14 +156,8 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     change = xp.clip(wanted, (1 - 0.2 / (1 + forecast.weight / 200)) ** steps, growth)
     m = xp.clip(forecast.m * change, 2, aim.max_m) if sides else forecast.m
     scale = m / forecast.m
-    forecast = forecast._replace(
-        m=m,
-        weight=forecast.weight / xp.maximum(scale, 1),
-        gap=forecast.gap / scale**_DECAY,
-        residual=forecast.residual / scale**_DECAY,
-        cost=forecast.cost * scale,
-        noise=forecast.noise / xp.sqrt(scale),
-    )
+    forecast = Forecast(m, forecast.weight / xp.maximum(scale, 1), forecast.packed * scale**_POWERS)
+    means = forecast.means
 
     # Paths with a wide gap would widen the interval for good, so they only inform the forecast.
     warming = (wanted > _GROWTH) & (m < aim.max_m)
@@ -161,7 +166,7 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     paths = xp.maximum(xp.maximum(forecast.weight / 8, bold), 0.15 / radius)
     paths = xp.ceil(xp.maximum(paths, 2) / reach[-1] - NUDGE)
     covered = (
-        left / xp.where(warming, forecast.cost[-1], scale * cost[best, 0]) / (1.5 if sides else 1)
+        left / xp.where(warming, means.cost[-1], scale * cost[best, 0]) / (1.5 if sides else 1)
     )
     # Tokens are rarer than bits, so their pilot is longer.
     pilot = xp.clip(m / 4, xp.sqrt(m) / 2, (aim.spread - 1) * xp.sqrt(m) / 2)
@@ -169,7 +174,7 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     blur = _BLUR if aim.smooth else 1.0
     pilot, fair, fewest, most = _whole(sizes)
     design = Design(xp.minimum(paths, covered), pilot, fair, fewest, most, reach, left, blur)
-    drift = bet * (forecast.mean - bet * (variance[best] + (forecast.mean - centre) ** 2) / 2)
+    drift = bet * (means.mean - bet * (variance[best] + (means.mean - centre) ** 2) / 2)
     return forecast, Plan(design, bet, centre, drift)
 
 

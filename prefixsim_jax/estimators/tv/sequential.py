@@ -132,7 +132,7 @@ def _trimmed(state: State, plan: Plan, goal: Goal, lanes: int) -> Values:
     paths = xp.where(_finished(bounds, state.interval[0], aim), 0, sizes).max()
     fewest = xp.maximum(state.forecast.weight / 16, 2) / plan.design.reach[-1]
     paths = xp.minimum(xp.maximum(paths, fewest), sizes[0])
-    affordable = plan.design.limit / state.forecast.cost[-1]
+    affordable = plan.design.limit / state.forecast.means.cost[-1]
     paths = xp.maximum(paths, xp.minimum(aim.fewest, affordable))
     return xp.clip(xp.floor(paths + schedule.NUDGE), 0, lanes).astype(int)
 
@@ -172,7 +172,7 @@ def _update(state: State, plan: Plan, batch: Batch, goal: Goal) -> State:
 def _interval(state: State, aim: Aim) -> tuple[Values, Values]:
     """The value and the ends, and whether to stop."""
     xp, eps = namespace(state), _SAFE * aim.eps
-    (summed, weight), mean = state.sums[2].sum(0), state.forecast.mean
+    (summed, weight), mean = state.sums[2].sum(0), state.forecast.means.mean
     value = xp.where(weight > 0, summed / weight, (mean[0] + 1 - mean[1]) / 2)
     finished, (low, high) = _finished(state.bounds, value, aim), _ends(state.bounds)
     value = xp.where(high - low <= 2 * eps, xp.clip(value, high - eps, low + eps), value)
