@@ -115,6 +115,11 @@ def total(counts: Values) -> Total:
     return Count(counts) if checks.is_traced(counts) else sum(np.ravel(counts).tolist())
 
 
+def nothing(xp: Any) -> Total:
+    """The total that a loop starts from. A traced loop would carry a Python 0 in 32 bits."""
+    return Count() if xp is jnp else 0
+
+
 def total_of_digits(digits: Values) -> Total:
     """The exact sum over j of 2**(16·j) times the sum of `digits[j]`."""
     if checks.is_traced(digits):

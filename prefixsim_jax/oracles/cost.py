@@ -34,6 +34,8 @@ class Count(Pytree):
     def __mul__(self, other: "Count | ArrayLike") -> "Count":
         return _count(_product(self.limbs, _limbs(other)))
 
+    __radd__, __rmul__ = __add__, __mul__
+
     @property
     def value(self) -> Any:
         """A Python integer, or a NumPy array after `vmap`. While traced, a rounded float."""

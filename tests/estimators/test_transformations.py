@@ -130,3 +130,24 @@ def test_inputs_and_keys_sharded_along_explicit_axes():
     script = Path(__file__).with_name("on_two_devices.py")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert done.stdout.strip() == "ok", done.stderr
+
+
+@pytest.mark.parametrize("name", ["multilevel", "masses", "corollary"])
+def test_a_traced_key_inside_ensure_compile_time_eval(name):
+    def estimate(key):
+        with jax.ensure_compile_time_eval():
+            return ESTIMATORS[name](key, 0.9).value
+
+    assert jax.eval_shape(estimate, KEY).shape == ()
+
+
+@pytest.mark.parametrize("method", ["auto", "corollary"])
+def test_only_the_known_side_closes_over_a_tracer(method):
+    """The first batch's samples are then concrete, and the rest are not."""
+
+    def estimate(logits):
+        with jax.ensure_compile_time_eval():
+            tau = ps.TokenModel(lambda _, state, *__: (state, logits), (), (), n=4, vocabulary=2)
+            return ps.estimate_tv(KEY, hidden(0.5), tau, 0.3, method=method).value
+
+    assert jax.eval_shape(estimate, jnp.zeros(2)).shape == ()

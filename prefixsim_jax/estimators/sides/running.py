@@ -73,8 +73,9 @@ def on_any_mesh(estimate: Callable[..., E], key: Words, inputs: Sequence[Any]) -
 @contextmanager
 def _no_collections() -> Iterator[None]:
     """A trace makes many lasting objects, and would spend a third of its time rescanning them."""
-    enabled = gc.isenabled()
-    gc.disable()
+    # Only the thread that will switch it back on may switch it off.
+    if enabled := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:
@@ -123,6 +124,9 @@ def run(
                 "PythonOracle, Masses and progress= run in Python: call this outside jit, vmap "
                 "and scan"
             )
+        # Totals that are still Python integers would be carried in 32 bits.
+        totals = (name for name in ("samples", "bits") if type(getattr(state, name, None)) is int)
+        state = state._replace(**{name: Count(getattr(state, name)) for name in totals})
         state = loops.while_loop(lambda state: ~state.done, step, state)
     return estimate()
 

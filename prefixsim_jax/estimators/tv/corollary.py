@@ -13,10 +13,10 @@ from prefixsim_jax.estimators.arrays import (
     exact,
     fork,
     namespace,
+    nothing,
     on_host,
     quietly,
     scan,
-    total,
 )
 from prefixsim_jax.estimators.result import Estimate
 from prefixsim_jax.estimators.sides import Progress, call, run
@@ -87,7 +87,7 @@ def estimate_by_corollary(
 
     xp = namespace(key, pair)
     zero = xp.zeros((), int)
-    start = _State(xp.zeros(sizes.rounds), zero, total(zero), total(zero), xp.asarray(False))
+    start = _State(xp.zeros(sizes.rounds), zero, nothing(xp), nothing(xp), xp.asarray(False))
     return run(pair, step, start, report, progress)
 
 
@@ -118,5 +118,5 @@ def _round(
         samples, bits = (a + b + c for a, b, c in zip(sums[1:], first, second, strict=True))
         return (sums[0] + excess, samples, bits), None
 
-    none = total(xp.zeros((), int))
+    none = nothing(xp)
     return scan(add, (xp.zeros(()), none, none), chunks, xp)[0]

@@ -14,8 +14,8 @@ from prefixsim_jax.estimators.arrays import (
     approximately,
     fork,
     namespace,
+    nothing,
     quietly,
-    total,
 )
 from prefixsim_jax.estimators.result import Estimate
 from prefixsim_jax.estimators.sides import Side, call_briefly, run
@@ -87,7 +87,7 @@ def estimate_sequentially(
 
 
 def _start(xp: Any, key: Words, goal: Goal, n: int, sides: int) -> State:
-    none, no = total(xp.zeros((), int)), xp.asarray(False)
+    none, no = nothing(xp), xp.asarray(False)
     return State(
         key=fork(key, 0),
         forecast=jax.tree.map(xp.asarray, schedule.first_forecast(n, sides)),
