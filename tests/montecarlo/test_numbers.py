@@ -91,3 +91,41 @@ def test_the_wide_constants_of_libraries_are_not_the_trials():
 
 def test_the_command_line_keeps_every_digit_of_a_whole_number():
     assert keywords({"sweep": [f"n={10**30 + 1}"]}) == {"sweep": {"n": [10**30 + 1]}}
+
+
+TABLE, WORDS = np.array([0, 2**32]), np.array([1, 0x9E3779B9])
+
+
+@jax.jit
+def pick(key):
+    return jax.random.choice(key, TABLE)
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        pick,
+        lambda key: jnp.asarray(TABLE)[coin(key).astype(int)],
+        lambda key: jax.lax.scan(lambda total, x: (total + x * coin(key), None), 0.0, TABLE)[0],
+        lambda key: jax.random.uniform(key) * np.int64(2**32),
+        lambda key: jax.random.binomial(key, np.int64(2**32), 0.5),
+    ],
+)
+def test_so_is_one_in_a_lasting_array_or_on_its_way_to_a_float(trial):
+    with pytest.raises(ValueError, match="4294967296, which JAX would wrap"):
+        trace(trial, mc.Options())
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        lambda key: jax.random.uniform(jax.random.key(0xDEADBEEF)) * coin(key),
+        lambda key: jax.random.choice(key, jnp.asarray(WORDS).astype(jnp.uint32)),
+        lambda key: jnp.where(coin(key), -1, jnp.iinfo(jnp.result_type(int)).max // 2),
+        lambda key: (x := jax.random.bits(key)) & x.dtype.type(1 << 8 * x.dtype.itemsize - 1) > 0,
+        lambda key: (x := jax.random.bits(key)) & ~x.dtype.type(3),
+        lambda key: jnp.where(coin(key), 0.0, 1 / jnp.finfo(jnp.result_type(float)).eps),
+    ],
+)
+def test_seeds_hashes_and_constants_that_suit_the_precision_are_fair(trial):
+    trace(trial, mc.Options())

@@ -3,12 +3,14 @@
 import json
 import math
 import random
+import threading
 from fractions import Fraction
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental import io_callback
 from scipy import special, stats
 from typer.testing import CliRunner
 
@@ -246,3 +248,60 @@ def test_a_jitted_helper_that_holds_a_stale_global_is_refused():
     box[0] = 0.75
     with pytest.raises(ValueError, match="clear_caches"):
         mc.run(trial)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: io_callback(lambda: np.float32(RNG.random()), jax.ShapeDtypeStruct((), "float32")),
+        lambda: jax.lax.rng_uniform(0.0, 1.0, ()),
+    ],
+)
+def test_no_other_draw_is_shared_by_a_block(draw):
+    with pytest.raises(ValueError, match="would share one call"):
+        trace(lambda key: draw(), mc.Options())
+
+
+def test_an_assertion_of_equinox_is_no_draw(tmp_path):
+    eqx = pytest.importorskip("equinox")
+    options = mc.Options(checkpoint=tmp_path)
+    trace(lambda key: eqx.error_if(u := uniform(key), u > 1, "too large"), options)
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit])
+def test_an_array_changed_in_place_is_read_anew(wrap, tmp_path):
+    table = np.full(2, 0.25)
+    trial = wrap(lambda key: jax.random.choice(key, table))
+    assert mc.run(trial, 8, block=8, checkpoint=tmp_path).rows[0]["mean"] == 0.25
+    table[:] = 0.75
+    with pytest.raises(mc.CheckpointError):
+        mc.run(trial, 8, block=8, checkpoint=tmp_path)
+    assert mc.run(trial, 8, block=8).rows[0]["mean"] == 0.75
+
+
+def test_a_finished_run_leaves_no_copy_of_an_array_for_jax_to_serve():
+    table = np.full(2, 0.25)
+    mc.run(lambda key: jax.random.choice(key, table), 8, block=8)
+    table[:] = 0.75
+    assert jax.random.choice(jax.random.key(0), table) == 0.75
+
+
+def test_the_draws_of_another_thread_are_not_the_trials():
+    stop = threading.Event()
+
+    def draw():
+        while not stop.wait(0.001):
+            random.random()
+
+    def trial(key):
+        stop.wait(0.05)
+        return uniform(key)
+
+    (thread := threading.Thread(target=draw)).start()
+    try:
+        trace(trial, mc.Options())
+        with pytest.raises(ValueError, match="not a function of its key"):
+            trace(lambda key: trial(key) * (RNG.random() < 2), mc.Options())
+    finally:
+        stop.set()
+        thread.join()

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -90,6 +91,10 @@ class Engine:
             **{name: self.origin["versions"][name] for name in checkpoint.RELEASES},
         }
         self._release_points = release_points
+        # A user's program ends with the run, or JAX would go on serving its copies of their arrays.
+        self._program = blocks.program
+        if "fingerprint" in self._identity:
+            self._program = lru_cache(maxsize=1)(blocks.program.__wrapped__)
         if release_points:
             self._identity[checkpoint.MEASURED] = self.origin["versions"]["prefixsim-jax"]
         leads, directory = jax.process_index() == 0, self.options.checkpoint
@@ -122,6 +127,8 @@ class Engine:
             self._save()
         finally:
             self._bar.stop()
+            if self._program is not blocks.program:
+                self._program.cache_clear()
 
     def expect(self, points: float) -> None:
         """Tell the progress bar about how many points the run has."""
@@ -145,7 +152,7 @@ class Engine:
         if start == self.trials:
             return
         mesh, lanes = self.mesh, point.lanes(self.mesh.devices[0].platform)
-        program = blocks.program(point.trial, lanes, mesh)
+        program = self._program(point.trial, lanes, mesh)
         everywhere = NamedSharding(mesh, PartitionSpec())
         key_data, inputs, bounds = jax.tree.map(
             lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)),

@@ -6,6 +6,7 @@ of independent steps do not. That order can vary with Python's hash seed, as it 
 """
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -24,6 +25,9 @@ _CALLS = {
     "remat2",
 }
 _OPAQUE = {"pure_callback", "io_callback", "buffer_callback", "ffi_call", "get", "swap", "freeze"}
+_ASSERTIONS = os.path.join("equinox", "_errors.py")
+
+JAX = jax.__path__[0] + os.sep
 
 
 def fingerprint(traced: core.ClosedJaxpr) -> str:
@@ -34,8 +38,20 @@ def fingerprint(traced: core.ClosedJaxpr) -> str:
 
 def opaque(traced: core.ClosedJaxpr) -> bool:
     """Whether it reads from outside its flow of values: from Python, or a mutable array."""
-    names = {step.primitive.name for step in equations(traced) if step.outvars}
-    return bool(names & _OPAQUE)
+    return any(step.primitive.name in _OPAQUE and gives_values(step) for step in equations(traced))
+
+
+def gives_values(step: core.JaxprEqn) -> bool:
+    """False for a callback that only logs, and for that of Equinox's `error_if`, which raises."""
+    return bool(step.outvars) and not caller(step)[0].endswith(_ASSERTIONS)
+
+
+def caller(step: core.JaxprEqn) -> tuple[str, int]:
+    """The file and line that asked JAX for this step."""
+    frames = getattr(step.source_info.traceback, "frames", ())
+    return next(
+        ((f.file_name, f.line_num) for f in frames if not f.file_name.startswith(JAX)), (JAX, 0)
+    )
 
 
 def digest(*parts: Any) -> str:

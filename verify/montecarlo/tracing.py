@@ -5,6 +5,8 @@ import itertools
 import math
 import pickle
 import random
+import threading
+import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -15,15 +17,17 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from verify.montecarlo import devices
+from verify.montecarlo import copies, devices
 from verify.montecarlo.engine import Options
-from verify.montecarlo.fingerprint import equations, fingerprint, opaque
+from verify.montecarlo.fingerprint import equations, fingerprint, gives_values, opaque
 from verify.montecarlo.wrapping import wrapped
 
 # A prime number of lanes, by which the arrays that each lane has to itself are recognised.
 _MARK = 7919
 # A trial may hold arrays of this many entries before its blocks shrink.
 _ENTRIES = 512
+# Steps that may give something new at each call.
+_DRAWS = {"pure_callback", "io_callback", "buffer_callback", "rng_uniform"}
 _GENERATORS = np.random.BitGenerator, random.Random
 # Under a new value of this, JAX traces each function anew, and keeps what it has compiled.
 _TRACING, _SERIAL = jax.make_user_context(None), itertools.count()
@@ -66,28 +70,39 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
             raise ValueError(f"cannot trace the trial{_cause(error)}") from error
 
     traced = once()
+    if copies.stale(originals := copies.originals(traced)):
+        del traced, originals
+        jax.clear_caches()
+        gc.collect()
+        if copies.stale(originals := copies.originals(traced := once())):
+            raise ValueError(
+                "the trial reads a NumPy array that was changed in place, and JAX still holds its "
+                "old values. Give the trial a copy of the array"
+            )
     if options.checkpoint is not None and opaque(traced):
         raise ValueError(
             "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
             "since a change to it could go unnoticed"
         )
-    if _shared_callback(traced.jaxpr):
+    if shared := _shared_draw(traced.jaxpr):
         raise ValueError(
-            "the trial has a pure_callback that takes nothing from the key, so a whole block of "
-            "trials would share one call. Pass it a seed drawn from the key, or call it beforehand"
+            f"the trial's {shared} takes nothing from the key, so a whole block of trials would "
+            "share one call. Take all randomness from the key, or call it beforehand"
         )
     # Two draws of a rare event agree, so the generators are watched as well as the traces.
     generators = [x for x in gc.get_objects() if issubclass(type(x), _GENERATORS)]
-    mark, states = fingerprint(traced), _states(generators)
+    generators = [x for x in generators if not isinstance(x, random.SystemRandom)]
+    mark, states, start = fingerprint(traced), _states(generators), time.monotonic()
     with _TRACING(next(_SERIAL)):
         again = once()
-    if fingerprint(again) != mark or _states(generators) != states:
+    moved = _moved(generators, states)
+    if fingerprint(again) != mark or (moved and not _in_use(moved, time.monotonic() - start)):
         raise ValueError(
             "the trial is not a function of its key: it draws or computes something new each time "
             "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`. "
             "If a jitted function reads a global that has since changed, call jax.clear_caches()"
         )
-    if (lost := wrapped(traced, once)) is not None:
+    if (lost := wrapped(traced, once, originals)) is not None:
         raise ValueError(
             f"the trial uses the integer {lost}, which JAX would wrap around to 32 bits. Make it "
             "a float, or set jax_enable_x64"
@@ -98,25 +113,38 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
     return Trace(traced.out_avals[0].dtype, width, mark, constants[0])
 
 
-def _shared_callback(jaxpr: core.Jaxpr) -> bool:
-    """Whether Python is called with no lane's values, outside a loop over the lanes."""
+def _shared_draw(jaxpr: core.Jaxpr) -> str | None:
+    """The name of a draw that is made with no lane's values, outside a loop over the lanes."""
     for step in jaxpr.eqns:
-        if step.primitive.name == "pure_callback":
+        if step.primitive.name in _DRAWS and gives_values(step):
             if not any(_MARK in getattr(atom.aval, "shape", ()) for atom in step.invars):
-                return True
-        elif step.params.get("length") != _MARK and any(
-            map(_shared_callback, core.jaxprs_in_params(step.params))
-        ):
-            return True
-    return False
+                return str(step.primitive.name)
+        elif step.params.get("length") != _MARK:
+            for name in filter(None, map(_shared_draw, core.jaxprs_in_params(step.params))):
+                return name
+    return None
 
 
 def _states(generators: list[Any]) -> list[object]:
-    stateful = (each for each in generators if not isinstance(each, random.SystemRandom))
     return [
         each.getstate() if isinstance(each, random.Random) else pickle.dumps(each.state)
-        for each in stateful
+        for each in generators
     ]
+
+
+def _moved(generators: list[Any], states: list[object]) -> list[Any]:
+    now = _states(generators)
+    return [each for each, old, new in zip(generators, states, now, strict=True) if old != new]
+
+
+def _in_use(generators: list[Any], seconds: float) -> bool:
+    """Whether other threads draw from all of them, as shows while this one waits."""
+    states, deadline = _states(generators), time.monotonic() + min(1 + seconds, 5)
+    while threading.active_count() > 1 and time.monotonic() < deadline:
+        time.sleep(0.01)
+        if len(_moved(generators, states)) == len(generators):
+            return True
+    return False
 
 
 def scalar(value: Any) -> Array:
