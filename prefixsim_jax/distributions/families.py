@@ -38,6 +38,8 @@ class MarkovChain(Distribution):
     """
 
     def __init__(self, first: ArrayLike, transitions: ArrayLike, n: int | None = None) -> None:
+        head: Any
+        rest: Any
         head, rest = (
             checks.within(first, 0, 1, "first"),
             checks.probabilities(transitions, "transitions"),

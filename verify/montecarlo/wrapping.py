@@ -77,8 +77,9 @@ def _constants(traced: core.ClosedJaxpr) -> Iterator[tuple[Hashable, np.ndarray]
             if jnp.issubdtype(getattr(atom.aval, "dtype", bool), np.integer):
                 yield atom.aval.shape, np.asarray(value)
     for place, atom in _operands(traced.jaxpr):
-        if isinstance(atom, core.Literal) and jnp.issubdtype(atom.aval.dtype, np.number):
-            yield (place, atom.aval.shape), np.asarray(atom.val).astype(atom.aval.dtype)
+        dtype = getattr(atom.aval, "dtype", bool)
+        if isinstance(atom, core.Literal) and jnp.issubdtype(dtype, np.number):
+            yield (place, np.shape(atom.val)), np.asarray(atom.val).astype(dtype)
 
 
 def _operands(jaxpr: core.Jaxpr) -> Iterator[tuple[Hashable, Any]]:
@@ -99,7 +100,8 @@ def _casts_to_unsigned(step: core.JaxprEqn) -> bool:
         return False
     frames = getattr(step.source_info.traceback, "frames", ())
     for_a_key = any(frame.file_name.startswith(_RANDOM) for frame in frames)
-    return step.invars[0].aval.dtype == np.int32 and _is_users(step) and not for_a_key
+    signed = getattr(step.invars[0].aval, "dtype", None) == np.int32
+    return signed and _is_users(step) and not for_a_key
 
 
 def _is_users(step: core.JaxprEqn) -> bool:
