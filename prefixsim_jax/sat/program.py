@@ -56,7 +56,11 @@ def command(
     except ValueError as error:
         raise ValueError(f"cannot split the command {template!r}: {error}") from None
     if not words or not shutil.which(words[0]):
-        raise ValueError(f"cannot run {' '.join(words[:1])!r}: there is no such executable file")
+        program = " ".join(words[:1])
+        cause = "there is no such executable file"
+        if Path(program).is_file():
+            cause = f"write ./{program}" if os.access(program, os.X_OK) else "it is not executable"
+        raise ValueError(f"cannot run {program!r}: {cause}")
     if not timeout > 0:
         raise ValueError(f"the time limit must be positive, got {timeout}")
     text = list(lines(Path(source))) if source else _written(formula)

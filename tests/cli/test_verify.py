@@ -8,7 +8,12 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
+from verify.checking.claim import Claim
+from verify.checking.runner import Result
 from verify.cli import app
+from verify.evidence.record import Evidence, Verdict
+from verify.report.overview import overview
+from verify.report.run import MAIN_RESULTS, Run
 
 HEADER = """
 import verify
@@ -229,6 +234,20 @@ def test_the_overview_has_a_line_a_statement_and_steps_are_a_flag_away():
     assert "A.1/above" not in short
     assert "--steps lists them" in short
     assert "A.1/above" in long
+
+
+@pytest.mark.parametrize(
+    ("failing", "outcome"),
+    [(None, "The main results stand."), ("6.17", "this run does not establish 6.17.")],
+)
+def test_a_long_report_opens_with_its_outcome(failing, outcome):
+    def result(id):
+        verdict = Verdict.UNDECIDED if id == failing else Verdict.PROVED
+        return Result(Claim(id, "A title", "", list), (Evidence(verdict, "", ""),), 0.0)
+
+    results = {id: result(id) for id in [*MAIN_RESULTS, *(f"my.{i}" for i in range(20))]}
+    first, *_ = overview(Run({}, results, {}, "quick", 0.0), steps=False)
+    assert first.plain.endswith(outcome)
 
 
 def test_a_definition_leads_to_the_claim_that_checks_it(own):

@@ -188,3 +188,11 @@ def test_a_wrong_count_is_refused_before_a_sample_is_spent():
     with pytest.raises(ValueError, match="the count given"):
         ps.estimate_plain_tv(jax.random.key(0), oracle, sat.target(FORMULA, 4), max_samples=64)
     assert oracle.samples == 0
+
+
+@pytest.mark.parametrize(("mode", "cause"), [(0o644, "not executable"), (0o755, r"write \./mine")])
+def test_a_file_that_cannot_be_run_is_told_from_a_missing_one(tmp_path, monkeypatch, mode, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine").touch(mode)
+    with pytest.raises(ValueError, match=cause):
+        sat.command(FORMULA, "mine {cnf}")

@@ -38,7 +38,10 @@ def exact(x: Any) -> Expr:
     if not isinstance(formula, Expr):
         raise TypeError(f"{x!r} is not a number or a formula")
     if formula.has(sympy.Float):
-        raise ValueError(f"{formula} holds a rounded float: write sympy.Rational('0.1') for 0.1")
+        raise ValueError(
+            f"{formula} holds a rounded float: write an exact number, such as "
+            "sympy.Rational('0.1') for 0.1 or sympy.Rational(2, 3) for 2/3"
+        )
     return formula
 
 

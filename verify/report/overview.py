@@ -1,6 +1,6 @@
 """What a reader of a run wants first: the main results, a line a statement, and the errata."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from rich.console import RenderableType
 from rich.table import Column, Table
@@ -21,6 +21,10 @@ COLOURS = {
     Verdict.REFUTED: "bold red",
 }
 _LIBRARY = ("E", "L")
+_VERDICT_KEY = (
+    "proved: on its whole range; exact: up to a stated size; tested: by statistics or a search; "
+    "conditional: its constants and premises hold; refuted: has a counterexample"
+)
 
 
 def overview(run: Run, steps: bool) -> Iterator[RenderableType]:
@@ -28,11 +32,9 @@ def overview(run: Run, steps: bool) -> Iterator[RenderableType]:
     results, hidden = run.results, () if steps else hidden_steps(run)
     shown = [result for id, result in results.items() if id not in hidden]
     library = [r for r in shown if r.claim.id.partition(".")[0] in _LIBRARY]
-    parts = {
-        "Main results": [results[id] for id in MAIN_RESULTS if id in results and len(shown) > 20],
-        "Statements": [r for r in shown if r not in library],
-        "The library": library,
-    }
+    if len(shown) > 20:
+        yield from _opening(run, steps)
+    parts = {"Statements": [r for r in shown if r not in library], "The library": library}
     for heading, part in parts.items():
         if part:
             yield from (Text(heading, "bold underline"), table(part, margins=steps), Text())
@@ -43,20 +45,40 @@ def overview(run: Run, steps: bool) -> Iterator[RenderableType]:
             yield from (_errata(run, errors), Text())
 
 
+def _opening(run: Run, margins: bool) -> Iterator[RenderableType]:
+    """For a long report: its outcome, what the verdicts mean, and the main results."""
+    main = [run.results[id] for id in MAIN_RESULTS if id in run.results]
+    failed = ", ".join(result.claim.id for result in main if not result.verdict.holds)
+    outcome = Text(run.headline, "bold green" if run.passed else "bold red")
+    if failed:
+        outcome.append(f" Of the main results, this run does not establish {failed}.")
+    elif len(main) == len(MAIN_RESULTS):
+        outcome.append(" The main results stand.")
+    yield from (outcome, Text(_VERDICT_KEY, "dim"), Text())
+    if main:
+        yield from (
+            Text("Main results", "bold underline"),
+            table(main, margins, MAIN_RESULTS),
+            Text(),
+        )
+
+
 def hidden_steps(run: Run) -> set[str]:
     """The steps that went as declared, and whose statement has a line of its own."""
     steps = {id for id in run.results if "/" in id and statement_of(id) in run.results}
     return steps - run.surprises.keys()
 
 
-def table(results: Iterable[Result], margins: bool = True) -> Table:
-    """One row a claim."""
+def table(results: Iterable[Result], margins: bool = True, roles: Mapping[str, str] = {}) -> Table:
+    """One row a claim. Its role, if it has one, comes before its title."""
     names = [Column(name, no_wrap=True) for name in ("id", "verdict", "basis")]
     rows = _table(*names, Column("claim", overflow="fold"), header=margins)
     if margins:
         rows.add_column("margin", justify="right", no_wrap=True)
     for result in results:
         id, title = result.claim.id, Text(to_text(result.claim.title))
+        if id in roles:
+            title = Text.assemble(f"{roles[id]}: ", title)
         if result.claim.erratum:
             title.append(f" (erratum: {result.claim.severity})", "yellow")
         margin = [f"{result.margin.value:.3g}" if result.margin else ""] if margins else []

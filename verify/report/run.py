@@ -10,7 +10,13 @@ from verify.checking.claim import SEVERITIES, Claim, Severity
 from verify.checking.runner import Result
 from verify.evidence.record import Basis, Evidence, Margin, Verdict
 
-MAIN_RESULTS = ("5.4", "5.5", "6.17", "6.17/sharp")
+MAIN_RESULTS = {
+    "5.4": "Theorem, the upper bound",
+    "5.5": "Corollary",
+    "6.17": "Theorem",
+    "6.17/sharp": "Beyond the paper",
+    "1.3/sharp": "Beyond the paper",
+}
 SEVERITY_MEANINGS: dict[Severity, str] = {
     "gap": "needs a new proof",
     "false": "fails in its own range, and is mended in a line",

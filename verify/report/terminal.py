@@ -97,6 +97,16 @@ def describe(evidence: Evidence) -> str:
     return printable("\n".join(lines))
 
 
+def _nested(lines: Iterable[str]) -> Group:
+    """Lines that keep their indent where they wrap."""
+
+    def indented(line: str) -> Padding:
+        words = line.lstrip(" ")
+        return Padding(Text(printable(words)), (0, 0, 0, len(line) - len(words)), expand=False)
+
+    return Group(*map(indented, lines))
+
+
 def _facts(run: Run, result: Result, steps: bool) -> Iterator[tuple[str, RenderableType]]:
     claim = result.claim
     yield "says", to_text(claim.statement)
@@ -128,7 +138,7 @@ def _facts(run: Run, result: Result, steps: bool) -> Iterator[tuple[str, Rendera
             text.stylize(overview.COLOURS[each.verdict], 0, len(each.verdict))
             yield "evidence", text
             if each.steps:
-                yield "proof", "\n".join(each.steps) if steps else "--steps prints it"
+                yield "proof", _nested(each.steps) if steps else "--steps prints it"
     if result.leans_on:
         yield "leans on", "\n".join(result.leans_on)
     if result.argued:
