@@ -3,10 +3,6 @@
 import gc
 import itertools
 import math
-import pickle
-import random
-import threading
-import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -15,20 +11,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from jax.extend import core
 
-from verify.montecarlo import copies, devices
+from verify.montecarlo import copies, devices, randomness
 from verify.montecarlo.engine import Options
-from verify.montecarlo.fingerprint import equations, fingerprint, gives_values, opaque
+from verify.montecarlo.fingerprint import equations, fingerprint, opaque
 from verify.montecarlo.wrapping import wrapped
 
 # A prime number of lanes, by which the arrays that each lane has to itself are recognised.
 _MARK = 7919
 # A trial may hold arrays of this many entries before its blocks shrink.
 _ENTRIES = 512
-# Steps that may give something new at each call.
-_DRAWS = {"pure_callback", "io_callback", "buffer_callback", "rng_uniform"}
-_GENERATORS = np.random.BitGenerator, random.Random
 # Under a new value of this, JAX traces each function anew, and keeps what it has compiled.
 _TRACING, _SERIAL = jax.make_user_context(None), itertools.count()
 
@@ -84,19 +76,16 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
             "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
             "since a change to it could go unnoticed"
         )
-    if shared := _shared_draw(traced.jaxpr):
+    if shared := randomness.shared_draw(traced.jaxpr, _MARK):
         raise ValueError(
             f"the trial's {shared} takes nothing from the key, so a whole block of trials would "
             "share one call. Take all randomness from the key, or call it beforehand"
         )
     # Two draws of a rare event agree, so the generators are watched as well as the traces.
-    generators = [x for x in gc.get_objects() if issubclass(type(x), _GENERATORS)]
-    generators = [x for x in generators if not isinstance(x, random.SystemRandom)]
-    mark, states, start = fingerprint(traced), _states(generators), time.monotonic()
+    mark, watch = fingerprint(traced), randomness.Watch()
     with _TRACING(next(_SERIAL)):
         again = once()
-    moved = _moved(generators, states)
-    if fingerprint(again) != mark or (moved and not _in_use(moved, time.monotonic() - start)):
+    if fingerprint(again) != mark or watch.saw_a_draw():
         raise ValueError(
             "the trial is not a function of its key: it draws or computes something new each time "
             "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`. "
@@ -111,40 +100,6 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
     entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
     width = max(1, math.ceil(entries / _ENTRIES))
     return Trace(traced.out_avals[0].dtype, width, mark, constants[0])
-
-
-def _shared_draw(jaxpr: core.Jaxpr) -> str | None:
-    """The name of a draw that is made with no lane's values, outside a loop over the lanes."""
-    for step in jaxpr.eqns:
-        if step.primitive.name in _DRAWS and gives_values(step):
-            if not any(_MARK in getattr(atom.aval, "shape", ()) for atom in step.invars):
-                return str(step.primitive.name)
-        elif step.params.get("length") != _MARK:
-            for name in filter(None, map(_shared_draw, core.jaxprs_in_params(step.params))):
-                return name
-    return None
-
-
-def _states(generators: list[Any]) -> list[object]:
-    return [
-        each.getstate() if isinstance(each, random.Random) else pickle.dumps(each.state)
-        for each in generators
-    ]
-
-
-def _moved(generators: list[Any], states: list[object]) -> list[Any]:
-    now = _states(generators)
-    return [each for each, old, new in zip(generators, states, now, strict=True) if old != new]
-
-
-def _in_use(generators: list[Any], seconds: float) -> bool:
-    """Whether other threads draw from all of them, as shows while this one waits."""
-    states, deadline = _states(generators), time.monotonic() + min(1 + seconds, 5)
-    while threading.active_count() > 1 and time.monotonic() < deadline:
-        time.sleep(0.01)
-        if len(_moved(generators, states)) == len(generators):
-            return True
-    return False
 
 
 def scalar(value: Any) -> Array:

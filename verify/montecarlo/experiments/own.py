@@ -108,9 +108,8 @@ def run(
 class _Trial:
     function: Callable[[Array], Any]
     dtype: np.dtype
-    bounds: (
-        tuple[float, float] | None
-    )  # None for a constant, which is checked before JAX rounds it.
+    # None for a constant, which is checked before JAX rounds it.
+    bounds: tuple[float, float] | None
     centre: float
 
     def __call__(self, key: Array, inputs: Any) -> Checked:
@@ -154,11 +153,8 @@ def _interval(at: Point, moments: Sequence[Moments], alpha: float) -> Interval:
     if at.trial.dtype == bool:
         return confidence.proportion(int(moments[0].total), trials, alpha)
     # A device holds the bounds, and each value, only to the nearest float.
-    ends, floats = (
-        [*map(float, at.bounds), *np.array(at.bounds, precision).tolist()],
-        jnp.finfo(precision),
-    )
-    size = math.sqrt(moments[0].squares / trials)
+    ends = [*map(float, at.bounds), *np.array(at.bounds, precision).tolist()]
+    floats, size = jnp.finfo(precision), math.sqrt(moments[0].squares / trials)
     slack = size * float(floats.eps) / 2 + float(floats.tiny) + max(map(abs, ends)) * 2**-52
     radius = intervals.radius(moments[-1], max(ends) - min(ends), alpha) + slack
     return Interval(mean, max(min(ends), mean - radius), min(max(ends), mean + radius), alpha)
