@@ -25,6 +25,8 @@ _GROWTH = 3
 _DOUBT = 4
 # A wider ramp widens the gap, and lowers the variance.
 _BLUR = 1.7
+# Where only the value counts, the gap's square may be this many times the radius times the value.
+_SMOOTH = 1.5
 # Keeps a size that is whole but for rounding from going either way in NumPy and in JAX.
 NUDGE = 1e-3
 # Until the forecast is worth this many paths, m is revised after every few.
@@ -147,7 +149,7 @@ def plan(forecast: Forecast, aim: Aim, sides: int, left: Values) -> tuple[Foreca
     gap = means.gap + (feared - means.gap) / (1 + forecast.weight / _DOUBT)
     allowed = _GAP * radius
     if aim.smooth:
-        allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(1 - means.mean[1], 0)))
+        allowed = xp.maximum(allowed, xp.sqrt(allowed * xp.maximum(_SMOOTH * value, 0)))
     wanted = (xp.maximum(gap, 0) / allowed) ** (1 / _DECAY)
     # A gap can be 0 and then open suddenly, so m falls no faster than new paths can object.
     # A batch that is several times the usual size stands for as many steps down.
