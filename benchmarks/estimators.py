@@ -1,6 +1,6 @@
 """The time, dependent steps and samples of `estimate_tv`, beside the release, on JAX's own device.
 
-Usage: python benchmarks/estimators.py [JOB ...]
+Usage: python benchmarks/estimators.py [--repeats N] [JOB ...]
 
 The input is two Markov chains by samples, with n = 64 and eps = 0.05. Samplers that really run
 get n = 16 and eps = 0.1. Each job is a new process.
@@ -10,6 +10,7 @@ import argparse
 import json
 import sys
 import time
+from statistics import median
 from typing import Any
 
 KEYS = 40
@@ -99,24 +100,30 @@ def measure(job: str) -> dict[str, float]:
 def main() -> None:
     from release import CHECKOUT, cold, release
 
+    def run(job: str, source: Any) -> Any:
+        # The first call compiles bytecode, which must not be timed.
+        cold(source, "-c", "")
+        _, done = cold(source, __file__, "--measure", job, str(time.time()))
+        if done.returncode:
+            raise SystemExit(done.stderr)
+        return json.loads(done.stdout)
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=JOBS, help=", ".join(JOBS))
-    jobs = parser.parse_args().jobs
+    parser.add_argument("--repeats", type=int, default=1)
+    options = parser.parse_args()
     print(
         "Device:", cold(CHECKOUT, "-c", "import jax; print(jax.devices()[0].device_kind)")[1].stdout
     )
     print("| | now | release | release/now |\n|---|---|---|---|")
-    for job in jobs:
-        columns = []
-        for source in CHECKOUT, release():
-            # The first call compiles bytecode, which must not be timed.
-            cold(source, "-c", "")
-            _, done = cold(source, __file__, "--measure", job, str(time.time()))
-            if done.returncode:
-                raise SystemExit(done.stderr)
-            columns.append(json.loads(done.stdout))
-        for name, now in columns[0].items():
-            then = columns[1][name]
+    for job in options.jobs:
+        runs = [
+            [run(job, source) for source in (CHECKOUT, release())] for _ in range(options.repeats)
+        ]
+        for name in runs[0][0]:
+            now, then = (
+                median(found[name] for found in column) for column in zip(*runs, strict=True)
+            )
             print(f"| {name} | {now:,.1f} | {then:,.1f} | {then / now:.2f} |", flush=True)
 
 
