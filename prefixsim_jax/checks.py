@@ -14,10 +14,13 @@ from prefixsim_jax import meshes
 MAX_VOCABULARY = 2**24
 
 _TRACERS: dict[type, bool] = {}
+# An estimate asks a thousand times about leaves of these types.
+_PLAIN = {int, float, bool, np.ndarray, *np.sctypeDict.values()}
 
 
 def is_traced(value: Any) -> bool:
-    return any(map(_is_tracer, jax.tree.leaves(value)))
+    leaves = jax.tree_util.tree_leaves(value)
+    return not _PLAIN.issuperset(map(type, leaves)) and any(map(_is_tracer, leaves))
 
 
 def _is_tracer(leaf: Any) -> bool:

@@ -8,7 +8,6 @@ Both send pickled pairs, over the worker's standard input and output:
 While a worker waits for a premise, it may be told to check that premise itself.
 """
 
-import gc
 import os
 import pickle
 import signal
@@ -19,6 +18,7 @@ from typing import IO, Any
 from verify.checking.runner import Profile, Result, Runner
 from verify.claims import catalogue
 from verify.support.output import provenance
+from verify.support.process import collect_seldom
 
 
 def send(stream: IO[bytes], kind: str, value: Any) -> None:
@@ -64,6 +64,5 @@ def main(seed: int, profile: Profile) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
     outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a check prints must not reach the parent as a message.
-    # Imports and tracing make millions of lasting objects, which frequent collections only rescan.
-    gc.set_threshold(100_000)
+    collect_seldom()
     _Worker(seed, profile, outbox).serve()

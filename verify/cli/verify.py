@@ -61,12 +61,14 @@ def command(
     from verify.checking.selection import beside_paper, checking, load_claims, select
     from verify.report import terminal
     from verify.report.run import Run
-    from verify.support import output
+    from verify.support import output, process
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every encoding has Greek.
         sys.stdout.reconfigure(errors="backslashreplace")
     files = tuple(dict.fromkeys(t for t in targets or () if t.endswith(".py")))
     names = [target for target in targets or () if target not in files]
+    if not files:
+        process.collect_seldom()
     console, started = Console(highlight=False), time.perf_counter()
     with refusing_bad_input():
         if list_only and (json or html):
