@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from verify.checking.selection import load_claims
     from verify.checking.testing import assert_verified, check
     from verify.claims import paper
-    from verify.evidence.balls import for_each
+    from verify.evidence.arithmetic.balls import for_each
     from verify.evidence.confidence import at_least, at_most, bounded_mean, proportion
-    from verify.evidence.inequalities import prove
-    from verify.evidence.symbolic import identity
+    from verify.evidence.prover.identities import identity
+    from verify.evidence.prover.inequalities import prove
     from verify.secret.constraint import secret_distribution
 
 __all__ = [
@@ -45,10 +45,10 @@ __all__ = [
 
 _LAZY = {
     "claims": ["paper"],
-    "evidence.balls": ["for_each"],
+    "evidence.arithmetic.balls": ["for_each"],
     "evidence.confidence": ["at_least", "at_most", "bounded_mean", "proportion"],
-    "evidence.inequalities": ["prove"],
-    "evidence.symbolic": ["identity"],
+    "evidence.prover.inequalities": ["prove"],
+    "evidence.prover.identities": ["identity"],
     "checking.runner": ["Context", "Result"],
     "secret.constraint": ["secret_distribution"],
     "checking.selection": ["load_claims"],

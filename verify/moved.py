@@ -9,6 +9,17 @@ from typing import Any
 
 MODULES = {
     "verify.claim": "verify.checking.claim",
+    "verify.evidence.balls": "verify.evidence.arithmetic.balls",
+    "verify.evidence.domain": "verify.evidence.prover.domain",
+    "verify.evidence.facts": "verify.evidence.deduction",
+    "verify.evidence.inequalities": "verify.evidence.prover.inequalities",
+    "verify.evidence.intervals": "verify.evidence.arithmetic.intervals",
+    "verify.evidence.logarithms": "verify.evidence.arithmetic.logarithms",
+    "verify.evidence.subdivision": "verify.evidence.prover.subdivision",
+    "verify.evidence.sums": "verify.evidence.deduction",
+    "verify.evidence.symbolic": "verify.evidence.prover.identities",
+    "verify.evidence.tails": "verify.evidence.arithmetic.tails",
+    "verify.evidence.taylor": "verify.evidence.prover.taylor",
     "verify.output": "verify.support.output",
     "verify.parameters": "verify.support.parameters",
     "verify.runner": "verify.checking.runner",

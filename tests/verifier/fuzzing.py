@@ -21,16 +21,16 @@ from sympy import Abs, Interval, Max, Min, Rational, Symbol, exp, log, oo, sqrt
 from textbook import INEQUALITIES
 
 from verify import for_each, identity, prove
-from verify.evidence.domain import Domain
+from verify.evidence.arithmetic.intervals import Undefined
 from verify.evidence.formulas import exact, ranges
-from verify.evidence.intervals import Undefined
 from verify.evidence.prover import calculus, goals
 from verify.evidence.prover.algebra.forms import Form, number, variable
 from verify.evidence.prover.algebra.values import Point
+from verify.evidence.prover.domain import Domain
 from verify.evidence.prover.methods import METHODS, cells, derivatives, splitting
 from verify.evidence.prover.pieces import Pieces
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import OutOfWork, Stuck, allowance
+from verify.evidence.work import OutOfWork, Stuck, allowance
 
 DIGITS = 150
 ENDS = [-oo, -2, -1, Rational(-1, 3), 0, 0, Rational(1, 2), 1, 1, 3, oo, oo]

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from verify.evidence.balls import ball, bernoulli_kl, for_each, kl, sign
-from verify.evidence.tails import binomial_cdf, normal_cdf
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each, kl, sign
+from verify.evidence.arithmetic.tails import binomial_cdf, normal_cdf
 
 chances = st.fractions(Fraction(1, 1000), Fraction(999, 1000), max_denominator=1000)
 

@@ -8,10 +8,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import FiniteSet, Function, Interval, Rational, exp, log, oo, sqrt, symbols
 
-from verify.evidence.deduction import STEP, by_cases, deduce, induction, settled
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import (
+    STEP,
+    Statement,
+    Total,
+    by_cases,
+    deduce,
+    induction,
+    linear,
+    settled,
+    varying,
+)
 from verify.evidence.record import Evidence, Verdict, basis_of, verdict_of
-from verify.evidence.sums import Total, linear, varying
 
 a, b, x, y = symbols("a b x y", real=True)
 t, n = symbols("t n", positive=True)

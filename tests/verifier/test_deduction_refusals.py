@@ -3,8 +3,7 @@
 import pytest
 from sympy import I, Symbol
 
-from verify.evidence.deduction import STEP, deduce, induction
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import STEP, Statement, deduce, induction
 
 x = Symbol("x", real=True)
 n = Symbol("n", integer=True, nonnegative=True)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from sympy import Interval, Rational, Symbol, exp, log, oo, pi, sin, sqrt, symbols
 
 from verify.evidence.formulas import Phi, exact, kl, xlogx
-from verify.evidence.inequalities import prove, side_condition, sufficient
-from verify.evidence.symbolic import identity
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition, sufficient
 
 x, y = symbols("x y", real=True)
 n = Symbol("n", positive=True)

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Rational, exp, log, oo, sqrt, symbols
 
+from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, enclose, evaluate
 from verify.evidence.formulas import Phi, exact, kl, log1p_ratio, show, xlogx
-from verify.evidence.intervals import Enclosure, Interval, Undefined, enclose, evaluate
-from verify.evidence.taylor import SlopeBounds
+from verify.evidence.prover.taylor import SlopeBounds
 
 x, y = symbols("x y", real=True)
 
@@ -35,7 +35,7 @@ triples = st.lists(st.integers(-64, 64).map(lambda i: i / 16), min_size=3, max_s
 
 
 def span(low, high):
-    return Interval(enclose(exact(low)).low, enclose(exact(high)).high)
+    return Bounds(enclose(exact(low)).low, enclose(exact(high)).high)
 
 
 @pytest.mark.parametrize("formula", FORMULAS, ids=str)

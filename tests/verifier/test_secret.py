@@ -12,8 +12,8 @@ import verify
 from prefixsim_jax.oracles import base
 from prefixsim_jax.simulation import hist, lazy
 from verify import Verdict
+from verify.evidence.arithmetic.logarithms import log2_sum
 from verify.evidence.enumeration import binomial_cells, law
-from verify.evidence.logarithms import log2_sum
 from verify.secret import controls, shipped
 from verify.secret.constraint import compare
 from verify.secret.multinomial import multinomial_trees

@@ -9,8 +9,8 @@ from sympy import Interval, Rational, Symbol, cos, exp, log, oo, sin, sqrt
 
 import verify
 from verify.evidence.formulas import exact, xlogx
-from verify.evidence.inequalities import prove
-from verify.evidence.symbolic import identity
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 
 x = Symbol("x")
 whole, even = Symbol("k", integer=True), Symbol("k", even=True)

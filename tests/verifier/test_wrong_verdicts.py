@@ -9,8 +9,8 @@ import sympy
 from sympy import I, Rational, Symbol, exp, log, oo, sqrt, symbols
 
 from verify import for_each, identity, prove
-from verify.evidence.cancelling import cancels
 from verify.evidence.formulas import exact
+from verify.evidence.rewriting.cancelling import cancels
 
 x, y = symbols("x y")
 positive = Symbol("x", positive=True)

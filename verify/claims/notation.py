@@ -13,9 +13,9 @@ from flint import arb, ctx
 from sympy import Expr, Interval, Symbol, exp, log, oo, sqrt, symbols
 
 from verify.checking.runner import Context
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.deduction import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.intervals import evaluate
 from verify.evidence.record import Curve, Evidence, Margin
 
 n, eps, delta, r = symbols("n eps delta r", positive=True)

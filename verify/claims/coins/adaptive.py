@@ -10,11 +10,11 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.any_size import RATE, distinct_coins
 from verify.claims.coins.one_coin import Model, grid, mixtures_match
-from verify.evidence.balls import ball, for_each
+from verify.evidence.arithmetic.balls import ball, for_each
 from verify.evidence.formulas import exact, log1p_ratio
-from verify.evidence.inequalities import prove, sufficient
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, sufficient
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 from verify.models import coin_counts
 
 d, delta, r, a = symbols("d delta r a")

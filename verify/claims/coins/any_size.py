@@ -12,12 +12,12 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.claims.sharp.information import FACTORISES, LEANINGS, posterior_mean, z
-from verify.evidence.balls import ball, for_each
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.arithmetic.tails import binomial_cdf
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Curve, Evidence, Plot
-from verify.evidence.symbolic import identity
-from verify.evidence.tails import binomial_cdf
 from verify.models import best_distances, coin_counts
 from verify.support.floors import one_bit
 

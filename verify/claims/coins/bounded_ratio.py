@@ -8,13 +8,11 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts import kl_bounds
 from verify.claims.facts.kl_bounds import KL, below_square
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import exact, xlogx
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 t, u, w, mu, nu = symbols("t u w mu nu")
 # An index that runs through the outcomes, and the two masses there.

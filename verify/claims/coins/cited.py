@@ -10,9 +10,9 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.evidence.symbolic import identity
 from verify.models import coin_counts
 from verify.models.comparisons import law_of
 

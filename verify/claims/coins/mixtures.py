@@ -14,14 +14,12 @@ from sympy import Expr, Interval, log, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.bounded_ratio import MASSES, MU, NORMALISED, NU, mu, nu, x
-from verify.evidence.balls import ball, bernoulli_kl, for_each
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import Fact, Statement, Total, deduce
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total
-from verify.evidence.symbolic import identity
 
 r, y, z = symbols("r y z")
 Z = (mu - nu) / (mu + nu)

@@ -25,9 +25,8 @@ from verify.claims.coins.non_adaptive_steps import (
 from verify.claims.coins.one_coin import Model, grid, mixture, mixtures_match, model_mixture
 from verify.claims.facts.kl_identities import adds_up
 from verify.claims.notation import premise
-from verify.evidence.balls import ball, for_each, kl
-from verify.evidence.deduction import STEP, by_cases, deduce, induction, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import ball, for_each, kl
+from verify.evidence.deduction import STEP, Fact, Statement, by_cases, deduce, induction, settled
 from verify.evidence.formulas import exact
 from verify.evidence.record import Curve, Evidence, Plot
 from verify.models import coin_counts, coin_tosses, enumerate_posterior

@@ -7,12 +7,11 @@ from sympy import Expr, Interval, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence import formulas
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, deduce
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 delta, r, low, high = symbols("delta r tau_low tau_high")
 DELTAS = {delta: Interval.open(0, exact("1/3"))}

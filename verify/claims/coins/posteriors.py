@@ -14,13 +14,12 @@ from verify.claims.coins.bounded_ratio import ratio_cost, t
 from verify.claims.coins.one_coin import Model, grid, model_posterior, posterior
 from verify.claims.facts.kl_bounds import KL
 from verify.claims.notation import premise
-from verify.evidence.balls import ball, bernoulli_kl, for_each
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Statement
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import Statement, deduce
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Curve, Evidence, Plot
-from verify.evidence.symbolic import identity
 from verify.models import coin_counts, coin_tosses, enumerate_posterior, sample_posterior
 from verify.models.comparisons import (
     Masses,

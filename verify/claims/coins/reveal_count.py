@@ -9,14 +9,12 @@ from sympy import Interval, S, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 m, q, revealed = symbols("m q revealed", nonnegative=True)
 

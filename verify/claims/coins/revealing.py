@@ -11,7 +11,7 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.one_coin import Model
 from verify.claims.coins.reveal_count import threshold
-from verify.evidence.balls import for_each
+from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.record import Evidence
 from verify.models import Law, coin_tosses
 from verify.models.comparisons import Masses, law_of, same_laws

@@ -19,11 +19,9 @@ from verify.claims.coins.mixtures import (
     y,
     z,
 )
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, Total, deduce, settled
 from verify.evidence.formulas import exact
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total
 
 EXCESS = y - log(1 + y)
 

@@ -23,11 +23,9 @@ from verify.claims.coins.mixtures import (
 from verify.claims.coins.one_coin import Model, grid, mixtures_match, model_mixture, tau
 from verify.claims.facts import log_bounds
 from verify.claims.notation import premise
-from verify.evidence.balls import ball, for_each, kl
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.arithmetic.balls import ball, for_each, kl
+from verify.evidence.deduction import Statement, Total, deduce, settled
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total
 from verify.models import coin_counts
 
 

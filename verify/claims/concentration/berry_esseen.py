@@ -13,14 +13,13 @@ from sympy import Expr, Symbol, sqrt
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import n
-from verify.evidence.balls import ball, for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.arithmetic.tails import binomial_cdf, normal_cdf
+from verify.evidence.deduction import Statement, deduce, settled
 from verify.evidence.formulas import Phi, exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.symbolic import identity
-from verify.evidence.tails import binomial_cdf, normal_cdf
 
 BERRY_ESSEEN = "the Berry-Esseen theorem (6.6), known with constant 0.4748 (Shevtsova, 2011)"
 

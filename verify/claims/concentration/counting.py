@@ -8,12 +8,19 @@ from sympy import Expr, Function, Rational, log, oo, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import BIASES, K_H, K_L, delta, k, log_mass, mass, n
-from verify.evidence.deduction import STEP, deduce, induction
-from verify.evidence.facts import POSITIVE, Fact, Statement
-from verify.evidence.inequalities import Relation
+from verify.evidence.deduction import (
+    POSITIVE,
+    STEP,
+    Fact,
+    Statement,
+    Total,
+    deduce,
+    induction,
+    varying,
+)
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import Relation
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 # Pr[Bin(n, p) < K] and Pr[Bin(n, p) ≤ K], as functions of p and K.
 UNDER, AT_MOST = Function("Under", real=True), Function("AtMost", real=True)

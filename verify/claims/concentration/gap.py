@@ -28,14 +28,12 @@ from verify.claims.notation import (
     last_inside_l,
     premise,
 )
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Fact, Statement
-from verify.evidence.inequalities import prove
-from verify.evidence.intervals import evaluate
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import binomial_cdf
+from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.tails import binomial_cdf
 
 _SIZES = [{"n": N_MIN}, {"n": 10**30}]
 

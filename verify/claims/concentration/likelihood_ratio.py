@@ -25,13 +25,11 @@ from verify.claims.notation import (
     premise,
     r,
 )
-from verify.evidence.balls import ball, for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import exact
+from verify.evidence.prover.identities import identity
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 SPREAD = sqrt(6) * sqrt(n)
 # An index that runs through L, and the two masses there.

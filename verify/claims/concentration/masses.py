@@ -36,13 +36,12 @@ from verify.claims.notation import (
     n,
     premise,
 )
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import binomial_cdf
+from verify.evidence.deduction import Statement, deduce, settled
 from verify.evidence.formulas import exact, show
-from verify.evidence.intervals import evaluate
 from verify.evidence.record import Evidence, Plot
-from verify.evidence.tails import binomial_cdf
 
 HEAVY = (
     r"Each bit of $x \sim \mu$ has chance $(1 \pm \delta)/2$ given those before it, where "

@@ -8,12 +8,11 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.concentration.masses import TINY_EPS
 from verify.claims.notation import BIASES, DELTA, K_H, K_L, N_MIN, delta, e, eps, n
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, deduce
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 
 def _deviations(root: int) -> Expr:

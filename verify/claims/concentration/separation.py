@@ -8,12 +8,11 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.notation import BIASES, DELTA, K_H, K_L, R, delta, eps, mass, n
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, deduce
 from verify.evidence.formulas import Ranges, exact, log1p_ratio
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 P_H, P_L = symbols("p_H p_L", positive=True)
 DECAY = 2 * delta / (1 + delta) * (K_H - K_L)

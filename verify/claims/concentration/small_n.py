@@ -43,14 +43,13 @@ from verify.claims.notation import (
     premise,
     r,
 )
-from verify.evidence.balls import ball, for_each
-from verify.evidence.deduction import by_cases, deduce, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import ZUBKOV_SEROV
+from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
 from verify.evidence.formulas import Phi, kl, log1p_ratio
-from verify.evidence.inequalities import prove
-from verify.evidence.intervals import evaluate
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.tails import ZUBKOV_SEROV
 
 # Where each bound for all n takes over from the check of every n.
 _FAIR_FROM, _RATIO_FROM = 1100, 103_000

@@ -11,15 +11,14 @@ from verify.checking.runner import Context
 from verify.claims.concentration.counting import AT_MOST, HALF, chance_of_l, fairer
 from verify.claims.concentration.masses import TINY_EPS, inside_l
 from verify.claims.notation import DELTA, K_L, MU_L, delta, e, eps, last_inside_l, n
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import by_cases, deduce, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import ZUBKOV_SEROV, binomial_cdf
+from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
 from verify.evidence.formulas import Phi, exact, kl, show
-from verify.evidence.inequalities import sufficient
-from verify.evidence.intervals import evaluate
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import sufficient
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
-from verify.evidence.tails import ZUBKOV_SEROV, binomial_cdf
 
 a, q = Symbol("a", positive=True), Symbol("q", positive=True)
 

@@ -13,12 +13,10 @@ from verify.checking.runner import Context
 from verify.claims.facts.kl_bounds import KL, TV, pinskers_bound
 from verify.claims.facts.kl_identities import adds_up
 from verify.claims.notation import BIASES, DELTA, delta, eps, heads, n, premise
-from verify.evidence.balls import ball, for_each
-from verify.evidence.deduction import STEP, deduce, induction, settled
-from verify.evidence.facts import Statement
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.deduction import STEP, Statement, Total, deduce, induction, settled, varying
 from verify.evidence.formulas import exact, kl
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
 
 DISTANCE = Symbol("TV(μ, U)", nonnegative=True)
 bias = Symbol("b", real=True)

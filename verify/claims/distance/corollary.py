@@ -9,10 +9,9 @@ from sympy import log, oo, symbols
 import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.evidence.balls import for_each
+from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.confidence import at_least, proportion
-from verify.evidence.deduction import settled
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, settled
 from verify.evidence.record import Evidence
 
 eps, n = symbols("eps n", positive=True)

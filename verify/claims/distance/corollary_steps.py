@@ -8,10 +8,9 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts.kl_bounds import KL, TV, pinskers_bound
 from verify.claims.notation import premise
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, deduce
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
 
 eps = symbols("eps", positive=True)

@@ -21,7 +21,7 @@ from prefixsim_jax.estimators.tv.single import bias_bound
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.distance.outcomes import MOST, on_bits, on_tokens
-from verify.evidence.balls import for_each
+from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.record import Evidence, Margin, Verdict
 
 # A name, the sampled sides, the answers at each edge, the vocabulary, and a row of `outcomes`.

@@ -13,13 +13,11 @@ from sympy import Interval, Min, exp, oo, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.deduction import Fact, Statement, Total, deduce, varying
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import side_condition
+from verify.evidence.prover.inequalities import side_condition
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
 
 eps = symbols("eps", positive=True)
 

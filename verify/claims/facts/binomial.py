@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, symbols
 from sympy.functions.combinatorial.numbers import stirling
 
-from verify.evidence.sums import Known, Total, varying
+from verify.evidence.deduction import Known, Total, varying
 
 m, p = symbols("m p", positive=True)
 # For t ~ Bin(m, p), an index that runs through the values of t/m, and the chance of each.

@@ -15,14 +15,12 @@ from verify.checking.runner import Context
 from verify.claims.facts.kl_identities import divergence, x, y
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.notation import curve
-from verify.evidence.balls import ball, bernoulli_kl, for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Fact, Statement, exchange
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.deduction import Fact, Statement, Total, deduce, exchange, settled, varying
 from verify.evidence.formulas import exact, kl, xlogx
-from verify.evidence.inequalities import prove
-from verify.evidence.intervals import evaluate
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence, Plot
-from verify.evidence.sums import Total, varying
 
 q = symbols("q", positive=True)
 p, u, KL, TV = symbols("p u KL TV", nonnegative=True)

@@ -12,12 +12,10 @@ from sympy import Add, Expr, Interval, log, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts.binomial import BINOMIAL_THEOREM, CHANCE, m, mean, moments, p, share
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import kl
+from verify.evidence.prover.identities import identity
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 x, y = symbols("x y")
 q = symbols("q", positive=True)

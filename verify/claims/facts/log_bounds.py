@@ -8,9 +8,9 @@ from sympy import Expr, Interval, Symbol, log, oo
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import curve, premise
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.deduction import Fact, Statement
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence, Plot
 
 x = Symbol("x", real=True)

@@ -8,11 +8,11 @@ from sympy import exp, log, oo, sqrt
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import e, n
-from verify.evidence.facts import Statement
+from verify.evidence.deduction import Statement
 from verify.evidence.formulas import Phi, exact, log1p_ratio
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 GAIN = 16 * sqrt(6) / (1 + 8 / sqrt(n))
 

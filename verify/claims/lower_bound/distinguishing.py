@@ -27,11 +27,10 @@ from verify.claims.notation import (
     premise,
 )
 from verify.claims.notation import n as length
-from verify.evidence.balls import for_each
-from verify.evidence.deduction import deduce, settled
-from verify.evidence.facts import Statement
-from verify.evidence.inequalities import Relation, prove
-from verify.evidence.intervals import evaluate
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.deduction import Statement, deduce, settled
+from verify.evidence.prover.inequalities import Relation, prove
 from verify.evidence.record import Evidence
 
 # The most that an estimator's bad set may weigh, and the most often that it may err elsewhere.

@@ -8,12 +8,11 @@ from sympy import Expr, Function, Interval, Rational, oo, sqrt, summation, symbo
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.notation import DELTA, delta, eps, heads, n, premise
-from verify.evidence.balls import ball, for_each
-from verify.evidence.deduction import STEP, deduce, induction, settled
-from verify.evidence.facts import Statement
-from verify.evidence.inequalities import prove
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.deduction import STEP, Statement, deduce, induction, settled
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 i, t, FREE = symbols("i t free", positive=True, integer=True)
 # E N for a sample with so many free bits.

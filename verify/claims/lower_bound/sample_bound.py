@@ -9,13 +9,13 @@ from verify.checking.runner import Context
 from verify.claims.lower_bound.distinguishing import rejection_gap
 from verify.claims.lower_bound.effective_samples import few
 from verify.claims.notation import DELTA, EPS_MAX, PAPER_RANGE, R, e, eps, n
-from verify.evidence.balls import for_each
+from verify.evidence.arithmetic.balls import for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import binomial_cdf
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
-from verify.evidence.intervals import evaluate
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
-from verify.evidence.tails import binomial_cdf
 
 # Lemma 6.14 puts the marginal samples on the path at n²/ε² over this.
 MARGINAL = 2.8e25

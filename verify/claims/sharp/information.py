@@ -10,9 +10,9 @@ from sympy import Expr, Interval, log, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 from verify.models import Law, d_tilted, prefixes
 from verify.models.comparisons import Masses, law_of, same_laws
 from verify.models.exact import Outcome

@@ -7,9 +7,9 @@ from sympy import Expr, Interval, Poly, Rational, log, sqrt, symbols, tan
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 from verify.support.floors import beta_bound
 
 p, alpha, beta, a, w = symbols("p alpha beta a w", positive=True)

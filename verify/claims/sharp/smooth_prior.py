@@ -8,9 +8,9 @@ from sympy import Add, Expr, Interval, Rational, exp, sqrt, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.sharp.window import STRETCH
-from verify.evidence.balls import ball, for_each
+from verify.evidence.arithmetic.balls import ball, for_each
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
 from verify.support.floors import beta_bound
 

@@ -12,10 +12,10 @@ from verify.checking.runner import Context
 from verify.claims.sharp.information import Model
 from verify.claims.sharp.two_tilts import CHOICES
 from verify.claims.sharp.window import STRETCH
-from verify.evidence.balls import ball, bernoulli_kl, for_each
-from verify.evidence.intervals import evaluate
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.evidence.arithmetic.intervals import evaluate
+from verify.evidence.arithmetic.tails import binomial_cdf
 from verify.evidence.record import Curve, Evidence, Plot
-from verify.evidence.tails import binomial_cdf
 from verify.models import best_path_distances, d_tilted
 from verify.support.floors import one_bit, path_bits
 

@@ -9,9 +9,9 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.sharp.window import STRETCH, artanh
 from verify.evidence.formulas import exact, kl
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 from verify.support.floors import one_bit, path_bits
 
 n, delta, tilt, k, t, eta = symbols("n delta tilt k t eta")

@@ -7,9 +7,9 @@ from sympy import Expr, Interval, Rational, Symbol, log
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.formulas import exact
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence
-from verify.evidence.symbolic import identity
 
 eps = Symbol("eps")
 # artanh(eps)/eps is at most this, for eps up to 1/10.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from verify.evidence.balls import Number, for_each
+from verify.evidence.arithmetic.balls import Number, for_each
 from verify.evidence.record import Evidence
 
 

@@ -10,7 +10,7 @@ from flint import arb, fmpq
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
-from verify.evidence.logarithms import log2_sum
+from verify.evidence.arithmetic.logarithms import log2_sum
 from verify.evidence.record import Evidence
 from verify.secret.tree import Bits, Tree
 

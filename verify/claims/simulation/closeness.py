@@ -18,10 +18,10 @@ from verify.claims.simulation.cases import in_every_case
 from verify.claims.simulation.chain_rule import Terms, coin_terms, distance, kl_terms, prefixes
 from verify.claims.simulation.expected_kl import expected_kl
 from verify.claims.simulation.lazy import DEEPER, WORLDS
-from verify.evidence.balls import ball, for_each
+from verify.evidence.arithmetic.balls import ball, for_each
+from verify.evidence.arithmetic.logarithms import log2_sum
 from verify.evidence.confidence import at_most, bounded_mean
 from verify.evidence.enumeration import binomial_cells
-from verify.evidence.logarithms import log2_sum
 from verify.evidence.record import Evidence, Plot
 from verify.secret.shipped import ASSUMPTIONS, eager
 from verify.secret.world import World

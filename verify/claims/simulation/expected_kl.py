@@ -25,13 +25,12 @@ from verify.claims.facts.binomial import (
 from verify.claims.facts.kl_bounds import BITS_PER_NAT
 from verify.claims.notation import attained, curve, premise
 from verify.claims.simulation.expected_kl_proof import CASES, within_a_bit
-from verify.evidence.balls import ball, bernoulli_kl, for_each
-from verify.evidence.deduction import by_cases, deduce, settled
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
 from verify.evidence.formulas import exact, kl
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Evidence, Plot
-from verify.evidence.symbolic import identity
 
 estimate = symbols("estimate", nonnegative=True)
 CHI_SQUARED = (estimate - p) ** 2 / (p * (1 - p))

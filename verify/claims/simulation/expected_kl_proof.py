@@ -26,15 +26,13 @@ from verify.claims.facts.binomial import (
     share,
 )
 from verify.claims.facts.kl_bounds import below_square, split_coin, u
-from verify.evidence.deduction import deduce
-from verify.evidence.facts import Fact, Statement
+from verify.evidence.arithmetic.intervals import PRECISION, Bounds, Undefined
+from verify.evidence.deduction import Fact, Statement, Total, deduce, varying
 from verify.evidence.formulas import exact, kl, show, xlogx
-from verify.evidence.inequalities import prove, side_condition
-from verify.evidence.intervals import PRECISION, Interval, Undefined
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition
+from verify.evidence.prover.subdivision import subdivide
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.subdivision import subdivide
-from verify.evidence.sums import Total, varying
-from verify.evidence.symbolic import identity
 
 lam, s = symbols("lambda s", positive=True)
 
@@ -92,7 +90,7 @@ def _mean_negentropy(size: int) -> arb_poly:
     return total
 
 
-def _slack_in_bits(size: int, negentropy: arb_poly, bits: str, side: Interval) -> Interval:
+def _slack_in_bits(size: int, negentropy: arb_poly, bits: str, side: Bounds) -> Bounds:
     """Around a centre c, f = m E KL(t/m, c) − m KL(p, c): a polynomial, less a small term."""
     c = ((side.low + side.high) / 2).mid()
     if not c > 0:
@@ -102,7 +100,7 @@ def _slack_in_bits(size: int, negentropy: arb_poly, bits: str, side: Interval) -
     # Expanded about c, the polynomial loses nothing to cancellation on a wide ball.
     main = polynomial(arb_poly([c, 1]))(offset) / arb.const_log2()
     small = offset.abs_upper() ** 2 / (c * (1 - c) * arb.const_log2())
-    return Interval.between(arb(bits) - size * main, arb(bits) - size * (main - small))
+    return Bounds.between(arb(bits) - size * main, arb(bits) - size * (main - small))
 
 
 @claim(

@@ -11,7 +11,7 @@ import numpy as np
 import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.evidence.balls import for_each
+from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.record import Evidence, Verdict
 from verify.secret.constraint import METHOD, compare
 from verify.secret.controls import CONTROLS, Faithful, Forgetful, SeparateTokens

@@ -1,1 +1,1 @@
-"""Proofs of inequalities by calculus, in exact and ball arithmetic. See docs/prover.md."""
+"""Proofs of one inequality or identity, in exact and ball arithmetic. See docs/prover.md."""

@@ -8,18 +8,18 @@ import sympy
 from flint import arb, ctx
 from sympy import Expr, Symbol
 
-from verify.evidence.domain import Domain
 from verify.evidence.prover.algebra.forms import number, variable
 from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.values import Point
 from verify.evidence.prover.counterexamples import Hunt
+from verify.evidence.prover.domain import Domain
 from verify.evidence.prover.goals import LINE_DEPTH, Goal, Proof, Search
 from verify.evidence.prover.methods import METHODS
 from verify.evidence.prover.pieces import Pieces
 from verify.evidence.prover.regions import Region
 from verify.evidence.prover.steps import lines
-from verify.evidence.prover.work import OutOfWork, Stuck, allowance
 from verify.evidence.record import Evidence, Verdict
+from verify.evidence.work import OutOfWork, Stuck, allowance
 
 METHOD = "calculus in exact and ball arithmetic"
 

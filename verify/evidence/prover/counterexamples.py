@@ -8,9 +8,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.evidence.domain import Domain
+from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, enclose
 from verify.evidence.formulas import allows, show
-from verify.evidence.intervals import Enclosure, Interval, Undefined, enclose
+from verify.evidence.prover.domain import Domain
 from verify.evidence.record import Margin
 
 _NUDGES = (0, *(s * 10.0**-k for k in (1, 2, 4, 6, 7, 9, 13, 15, 26) for s in (1, -1)))
@@ -58,13 +58,13 @@ class Hunt:
                 for nudge, axis in itertools.product(_NUDGES, range(len(point))):
                     yield (*point[:axis], (point[axis] + nudge).mid(), *point[axis + 1 :])
 
-    def _at(self, point: tuple[arb, ...]) -> Interval | None:
+    def _at(self, point: tuple[arb, ...]) -> Bounds | None:
         if all(a <= v <= b and v.is_finite() for v, (a, b) in zip(point, self._ends, strict=True)):
             with suppress(Undefined):
-                return self._slack(*(Interval.between(v, v) for v in point), continuous=True)
+                return self._slack(*(Bounds.between(v, v) for v in point), continuous=True)
         return None
 
-    def _fails(self, bounds: Interval) -> bool:
+    def _fails(self, bounds: Bounds) -> bool:
         return bool(bounds.high <= 0 if self._strict else bounds.high < 0)
 
     def _confirmed(self, near: tuple[arb, ...]) -> tuple[Margin, dict[str, str]] | None:

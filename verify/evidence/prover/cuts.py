@@ -8,9 +8,9 @@ from typing import NamedTuple
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.goals import Goal, Proof
+from verify.evidence.prover.guesses.zeros import zeros
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck
-from verify.evidence.prover.zeros import zeros
+from verify.evidence.work import Stuck
 
 
 class Cut(NamedTuple):

@@ -14,7 +14,7 @@ from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.algebra.values import side
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck, interruptions, share, spend
+from verify.evidence.work import Stuck, interruptions, share, spend
 
 T = TypeVar("T")
 

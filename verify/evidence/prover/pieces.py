@@ -19,9 +19,9 @@ from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.cuts import cut, cuts
 from verify.evidence.prover.goals import Goal, Proof, Unsigned
+from verify.evidence.prover.guesses.zeros import crossings, short_between
 from verify.evidence.prover.reading import Reader, Undetermined
-from verify.evidence.prover.work import Stuck, share
-from verify.evidence.prover.zeros import crossings, short_between
+from verify.evidence.work import Stuck, share
 
 # The ends that belong to the range: a variable, and 0 for its low end or 1 for its high end.
 Closed = frozenset[tuple[str, int]]

@@ -6,12 +6,13 @@ import sympy
 from flint import fmpq
 from sympy import Expr
 
-from verify.evidence.formulas import DEFINITIONS, Phi, U, log1p_ratio, show, xlogx
+from verify.evidence.arithmetic.functions import DEFINITIONS, Phi, U, log1p_ratio, xlogx
+from verify.evidence.formulas import show
 from verify.evidence.prover.algebra import functions
 from verify.evidence.prover.algebra.forms import Form, number, product, total
 from verify.evidence.prover.algebra.functions import Sign, log, power, reciprocal
 from verify.evidence.prover.goals import Unsigned
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 
 class Undetermined(Unsigned):

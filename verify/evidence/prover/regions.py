@@ -6,12 +6,12 @@ from functools import cached_property
 
 from flint import arb
 
-from verify.evidence.intervals import Interval
+from verify.evidence.arithmetic.intervals import Bounds
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.algebra.values import Box, Point
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 # Where samples lie between an end and the middle, by the number of variables.
 _SHARES = {
@@ -97,8 +97,8 @@ class Region:
         """A box around the region. It raises `Undefined` if an end cannot be bounded."""
         box = Box({})
         for x, ends in self.ends.items():
-            low, high = (box(e) if isinstance(e, Form) else Interval(arb(e), arb(e)) for e in ends)
-            box.sides[x] = Interval(low.low, high.high)
+            low, high = (box(e) if isinstance(e, Form) else Bounds(arb(e), arb(e)) for e in ends)
+            box.sides[x] = Bounds(low.low, high.high)
         return box
 
     def __str__(self) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from verify.evidence.prover.algebra.forms import Atom, Form, number, product
 from verify.evidence.prover.algebra.text import raised
 from verify.evidence.prover.goals import Goal, Proof
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 
 class Slope(NamedTuple):

@@ -8,7 +8,7 @@ from flint import arb, fmpq, fmpz_mat
 from verify.evidence.prover.algebra.forms import MAX_DEGREE, Form, product, total
 from verify.evidence.prover.algebra.functions import Sign, replace
 from verify.evidence.prover.algebra.values import Point
-from verify.evidence.prover.work import Stuck, spend
+from verify.evidence.work import Stuck, spend
 
 
 def relation(values: Sequence[arb], bits: int = 100) -> list[int] | None:

@@ -12,7 +12,7 @@ from typing import Literal
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from verify.evidence.prover.work import Stuck, spend
+from verify.evidence.work import Stuck, spend
 
 Kind = Literal["variable", "pi", "log", "exp", "root", "erfc", "erfcx", "atan"]
 

@@ -17,7 +17,7 @@ from verify.evidence.prover.algebra.forms import (
     product,
     total,
 )
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 Sign = Callable[[Form], int]
 

@@ -17,7 +17,7 @@ from verify.evidence.prover.algebra import functions
 from verify.evidence.prover.algebra.forms import Atom, Form, number, variable
 from verify.evidence.prover.algebra.functions import PI, Sign, root_pi, substitute
 from verify.evidence.prover.algebra.series import Power, Series, TooShort
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 # A form, or plus or minus math.inf.
 End = Form | float

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from verify.evidence.prover.algebra.forms import Form, number
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 Power = Fraction | int
 

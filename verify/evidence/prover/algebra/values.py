@@ -5,9 +5,9 @@ from functools import reduce
 
 from flint import arb
 
-from verify.evidence.operations import FUNCTIONS, Interval, add, multiply, power
+from verify.evidence.arithmetic.operations import FUNCTIONS, Bounds, add, multiply, power
 from verify.evidence.prover.algebra.forms import Atom, Form
-from verify.evidence.prover.work import spend
+from verify.evidence.work import spend
 
 _BALLS: dict[str, Callable[[arb], arb]] = {
     "log": arb.log,
@@ -61,11 +61,11 @@ def side(value: arb) -> int:
 class Box:
     """An interval for each variable. Calling it on a form bounds it, or raises `Undefined`."""
 
-    def __init__(self, sides: Mapping[str, Interval]) -> None:
+    def __init__(self, sides: Mapping[str, Bounds]) -> None:
         self.sides = dict(sides)
-        self._known: dict[tuple[str, int], Interval] = {}
+        self._known: dict[tuple[str, int], Bounds] = {}
 
-    def __call__(self, f: Form) -> Interval:
+    def __call__(self, f: Form) -> Bounds:
         spend(4 + 3 * (len(f.top) + len(f.bottom)))
         top, bottom = (
             reduce(
@@ -80,22 +80,22 @@ class Box:
         )
         return top if f.bottom.is_one() else multiply(top, power(bottom, p=-1, q=1))
 
-    def _power(self, atom: Atom, k: int) -> Interval:
+    def _power(self, atom: Atom, k: int) -> Bounds:
         if (bounds := self._known.get((atom.key, k))) is None:
             bounds = self._atom(atom) if k == 1 else power(self._power(atom, 1), p=k, q=1)
             self._known[atom.key, k] = bounds
         return bounds
 
-    def _atom(self, atom: Atom) -> Interval:
+    def _atom(self, atom: Atom) -> Bounds:
         if atom.kind in ("variable", "pi"):
             return self.sides[atom.name] if atom.name else thin(arb.pi())
         inner = self(atom.inner)
         if atom.kind in ("log", "root"):  # What stands under these is known to be positive.
-            inner = Interval(max(inner.low, arb(0)), inner.high)
+            inner = Bounds(max(inner.low, arb(0)), inner.high)
         if atom.kind == "root":
             return power(inner, p=1, q=int(atom.scale.q))
         return FUNCTIONS[atom.kind](multiply(inner, thin(arb(atom.scale))))
 
 
-def thin(value: arb) -> Interval:
-    return Interval.between(value, value)
+def thin(value: arb) -> Bounds:
+    return Bounds.between(value, value)

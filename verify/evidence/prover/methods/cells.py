@@ -7,14 +7,14 @@ from contextlib import suppress
 
 from flint import arb
 
-from verify.evidence.intervals import Interval, Undefined, add, multiply
+from verify.evidence.arithmetic.intervals import Bounds, Undefined, add, multiply
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.values import Box, Point, thin
 from verify.evidence.prover.goals import Fails, Goal, Proofs
-from verify.evidence.prover.work import Stuck
-from verify.evidence.prover.zeros import dips, is_tiny
+from verify.evidence.prover.guesses.zeros import dips, is_tiny
+from verify.evidence.work import Stuck
 
-Cell = dict[str, Interval]
+Cell = dict[str, Bounds]
 
 _MAX_CELLS = 400
 _NEAR = arb(2) ** -16
@@ -39,7 +39,7 @@ def cells(goal: Goal) -> Proofs:
             if Point(centre)(goal.form) < 0:
                 goal.search.suspects.append(centre)
                 raise Fails("false at the centre of a cell")
-            halves = Interval(cell[x].low, centre[x]), Interval(centre[x], cell[x].high)
+            halves = Bounds(cell[x].low, centre[x]), Bounds(centre[x], cell[x].high)
             waiting.extend((cell | {x: half}, depth + 1) for half in halves)
         if not waiting:
             reason = f"by ball arithmetic on {done} cell{'s' * (done > 1)}"
@@ -52,7 +52,7 @@ def is_clear(goal: Goal, corner: tuple[int, ...]) -> bool:
     cell = _whole(goal)
     for x, end in zip(list(cell), corner, strict=True):
         near = goal.region.between(x, 1 - _NEAR if end else _NEAR, Point({}))
-        cell[x] = Interval(near, cell[x].high) if end else Interval(cell[x].low, near)
+        cell[x] = Bounds(near, cell[x].high) if end else Bounds(cell[x].low, near)
     with suppress(Undefined):
         return bool(Box(cell)(goal.form).low > 0)
     return False
@@ -77,24 +77,24 @@ def _is_positive(goal: Goal, cell: Cell) -> bool:
     return False
 
 
-def _by_slopes(goal: Goal, f: Form, box: Box, centre: Point, order: int) -> Interval:
+def _by_slopes(goal: Goal, f: Form, box: Box, centre: Point, order: int) -> Bounds:
     """The mean value theorem, applied to the derivatives too."""
     if not order or not f.variables:
         return box(f)
     bounds = thin(centre(f))
     for x, side in box.sides.items():
         slope = _by_slopes(goal, goal.derivative(f, x), box, centre, order - 1)
-        steps = Interval.between(side.low - centre.place[x], side.high - centre.place[x])
+        steps = Bounds.between(side.low - centre.place[x], side.high - centre.place[x])
         bounds = add(bounds, multiply(slope, steps))
     return bounds
 
 
-def _middle(side: Interval) -> arb:
+def _middle(side: Bounds) -> arb:
     low, high = side
     if low < 0 < high and math.inf in (float(-low), float(high)):
         return arb(0)
     if high <= 0:
-        return -_middle(Interval(-high, -low))
+        return -_middle(Bounds(-high, -low))
     middle = (low * high).sqrt() if 1 <= 16 * low < high else (low + high) / 2
     middle = (middle if high.is_finite() else 4 * low + 1).mid()
     if not low < middle < high:

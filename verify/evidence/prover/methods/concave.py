@@ -7,7 +7,7 @@ from verify.evidence.prover.algebra.forms import Form, number
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.goals import Goal, Proof, Proofs
 from verify.evidence.prover.slopes import Slope, slopes
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 
 def concave(goal: Goal, given: Slope) -> Proofs:

@@ -8,7 +8,7 @@ from verify.evidence.prover.methods.concave import concave
 from verify.evidence.prover.methods.monotone import monotone
 from verify.evidence.prover.methods.splitting import at_turns, near_an_end
 from verify.evidence.prover.slopes import Slope, difficulty, slopes
-from verify.evidence.prover.work import Stuck, share
+from verify.evidence.work import Stuck, share
 
 _MAX_SLOPES = 5
 

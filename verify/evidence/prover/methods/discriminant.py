@@ -17,9 +17,9 @@ from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.algebra.values import Point
 from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.guesses.zeros import short_between
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck, spend
-from verify.evidence.prover.zeros import short_between
+from verify.evidence.work import Stuck, spend
 
 _MAX_DEGREE = 16
 _PLANE = fmpq_mpoly_ctx.get(("x", "y"), "lex")

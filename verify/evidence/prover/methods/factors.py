@@ -10,7 +10,7 @@ from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.text import raised
 from verify.evidence.prover.cuts import across, cuts
 from verify.evidence.prover.goals import Exhausted, Goal, Proof, Proofs
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 
 def factors(goal: Goal) -> Proofs:

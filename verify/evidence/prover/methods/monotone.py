@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from verify.evidence.prover.goals import Goal, Proofs
 from verify.evidence.prover.slopes import Slope
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 
 def monotone(goal: Goal, given: Slope) -> Proofs:

@@ -9,10 +9,10 @@ from verify.evidence.prover.algebra.forms import Form, number
 from verify.evidence.prover.algebra.values import Point, side
 from verify.evidence.prover.cuts import across, cut, cuts
 from verify.evidence.prover.goals import Fails, Goal, Proofs
+from verify.evidence.prover.guesses.zeros import dips, short_between
 from verify.evidence.prover.methods.cells import is_clear
 from verify.evidence.prover.slopes import Slope, slopes
-from verify.evidence.prover.work import Stuck, share
-from verify.evidence.prover.zeros import dips, short_between
+from verify.evidence.work import Stuck, share
 
 
 def at_equality(goal: Goal) -> Proofs:

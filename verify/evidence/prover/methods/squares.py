@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.goals import Goal, Proofs
-from verify.evidence.prover.work import Stuck, share
+from verify.evidence.work import Stuck, share
 
 
 def squares(goal: Goal) -> Proofs:

@@ -9,7 +9,7 @@ from verify.evidence.prover.algebra.functions import substitute
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.goals import Goal, Proofs
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck, share
+from verify.evidence.work import Stuck, share
 
 
 def substitution(goal: Goal) -> Proofs:

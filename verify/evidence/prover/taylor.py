@@ -7,9 +7,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.evidence.cancelling import cancels
+from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, add, multiply
 from verify.evidence.formulas import Ranges
-from verify.evidence.intervals import Enclosure, Interval, Undefined, add, multiply
+from verify.evidence.rewriting.cancelling import cancels
 
 _MAX_ORDER = 8
 _KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.re, sympy.im)
@@ -28,16 +28,16 @@ class SlopeBounds:
             raise Undefined
         return [Enclosure(self._formula.diff(x), self._variables) for x in self._variables]
 
-    def __call__(self, *box: Interval, continuous: bool = False) -> Interval:
+    def __call__(self, *box: Bounds, continuous: bool = False) -> Bounds:
         plain = self._value(*box, continuous=continuous)
         if plain.low > 0 or plain.high < 0:
             return plain
         with suppress(Undefined):
             self._value(*box, continuous=True)
-            return Interval(max(plain.low, self._from_slopes(box)), plain.high)
+            return Bounds(max(plain.low, self._from_slopes(box)), plain.high)
         return plain
 
-    def _from_slopes(self, box: tuple[Interval, ...]) -> arb:
+    def _from_slopes(self, box: tuple[Bounds, ...]) -> arb:
         anchor, changes = [], []
         for side, derivative in zip(box, self._gradient, strict=True):
             anchor.append(side)  # An axis with no usable slope stays whole.
@@ -46,8 +46,8 @@ class SlopeBounds:
                 middle = ((side.low + side.high) / 2).mid()
                 at = side.low if slope.low >= 0 else side.high if slope.high <= 0 else middle
                 if at.is_finite() and (at is not middle or all(s.is_finite() for s in slope)):
-                    changes.append(multiply(slope, Interval.between(side.low - at, side.high - at)))
-                    anchor[-1] = Interval(at, at)
+                    changes.append(multiply(slope, Bounds.between(side.low - at, side.high - at)))
+                    anchor[-1] = Bounds(at, at)
         return reduce(add, changes, self._value(*anchor)).low
 
 
@@ -70,7 +70,7 @@ class Expansion:
         self._last = SlopeBounds(sign * chain[-1], variables)
         self._axes = {variables.index(x): Enclosure(a, variables) for x, a in places.items()}
 
-    def settles(self, box: tuple[Interval, ...], strict: bool) -> bool:
+    def settles(self, box: tuple[Bounds, ...], strict: bool) -> bool:
         """Whether the formula is nonnegative on the box; if strict, positive off the places."""
         with suppress(Undefined):
             reach = list(box)

@@ -7,14 +7,14 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr, Symbol
 
-from verify.evidence.formulas import DEFINITIONS, U
-from verify.evidence.operations import (
+from verify.evidence.arithmetic.functions import DEFINITIONS, U
+from verify.evidence.arithmetic.operations import (
     FUNCTIONS,
     INFINITY,
     ONE,
     OPERATIONS,
     ZERO,
-    Interval,
+    Bounds,
     Undefined,
     add,
     log1p,
@@ -27,8 +27,8 @@ __all__ = [
     "ONE",
     "PRECISION",
     "ZERO",
+    "Bounds",
     "Enclosure",
-    "Interval",
     "Undefined",
     "add",
     "enclose",
@@ -50,12 +50,12 @@ class Enclosure:
         if missing := formula.free_symbols - set(variables):
             raise ValueError(f"no range is given for {', '.join(sorted(map(str, missing)))}")
         self._slots: dict[Expr, int] = {x: i for i, x in enumerate(variables)}
-        self._values: list[Interval] = [Interval(ZERO, ZERO)] * len(variables)
-        self._steps: list[tuple[int, Callable[..., Interval], list[int]]] = []
+        self._values: list[Bounds] = [Bounds(ZERO, ZERO)] * len(variables)
+        self._steps: list[tuple[int, Callable[..., Bounds], list[int]]] = []
         self._singular_at_zero: list[int] = []
         self._result = self._compile(formula)
 
-    def __call__(self, *box: Interval, continuous: bool = False) -> Interval:
+    def __call__(self, *box: Bounds, continuous: bool = False) -> Bounds:
         """Bounds on every value that the formula takes on the box.
 
         Raises:
@@ -83,18 +83,18 @@ class Enclosure:
                 raise Undefined
             self._values.append(operation(*values))
             return slot
-        self._values.append(Interval(ZERO, ZERO))
+        self._values.append(Bounds(ZERO, ZERO))
         self._steps.append((slot, operation, arguments))
         if singular:
             self._singular_at_zero.append(arguments[0])
         return slot
 
 
-def _operation(node: Expr) -> tuple[Callable[..., Interval], Sequence[Expr]]:
+def _operation(node: Expr) -> tuple[Callable[..., Bounds], Sequence[Expr]]:
     if node.is_Rational or node in (sympy.E, sympy.pi):
         named = {sympy.E: arb.const_e, sympy.pi: arb.pi}
         value = arb(fmpq(node.p, node.q)) if node.is_Rational else named[node]()
-        return partial(Interval.between, value, value), ()
+        return partial(Bounds.between, value, value), ()
     if node.is_Pow and node.exp.is_Rational:
         return partial(power, p=node.exp.p, q=node.exp.q), (node.base,)
     if node.func is sympy.log and node.is_number and node.args[0].as_coeff_Add()[0] == 1:
@@ -111,11 +111,11 @@ def _operation(node: Expr) -> tuple[Callable[..., Interval], Sequence[Expr]]:
     return OPERATIONS[node.func], node.args
 
 
-def enclose(x: Expr) -> Interval:
+def enclose(x: Expr) -> Bounds:
     """Bounds on a constant, which may be infinite."""
     if x in (sympy.oo, -sympy.oo):
         end = INFINITY if x > 0 else -INFINITY
-        return Interval(end, end)
+        return Bounds(end, end)
     return Enclosure(x)()
 
 

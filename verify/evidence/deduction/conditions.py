@@ -7,11 +7,11 @@ import sympy
 from sympy import Dummy, Expr, Interval, Mul, S
 from sympy.core.function import AppliedUndef
 
-from verify.evidence.facts import NONZERO, Condition, declared
+from verify.evidence.deduction.facts import NONZERO, Condition, declared
+from verify.evidence.deduction.sums import Total
 from verify.evidence.formulas import show
-from verify.evidence.inequalities import prove
+from verify.evidence.prover.inequalities import prove
 from verify.evidence.record import Verdict
-from verify.evidence.sums import Total
 
 Spans = Mapping[Expr, sympy.Set]
 

@@ -7,8 +7,8 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol, log
 
+from verify.evidence.arithmetic.intervals import PRECISION, Bounds, Enclosure, Undefined, enclose
 from verify.evidence.formulas import Ranges, ranges
-from verify.evidence.intervals import PRECISION, Enclosure, Interval, Undefined, enclose
 
 _MAX_DEGREE = 200
 _MAX_TERMS = 20_000
@@ -112,7 +112,7 @@ def _sign(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> int:
     if formula.is_Pow and _sign(formula.base, spans) == 1:
         return 1
     with suppress(Undefined, ValueError), ctx.workprec(PRECISION):
-        box = [Interval(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
+        box = [Bounds(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
         for form in (formula, sympy.factor(formula)):
             bounds = Enclosure(form, list(spans))(*box)
             if bounds.low >= 0 or bounds.high <= 0:

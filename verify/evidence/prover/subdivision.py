@@ -12,9 +12,9 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol
 
-from verify.evidence.domain import Point
+from verify.evidence.arithmetic.intervals import PRECISION, Bounds, Undefined, enclose
 from verify.evidence.formulas import Ranges, allows, exact, ranges, show
-from verify.evidence.intervals import PRECISION, Interval, Undefined, enclose
+from verify.evidence.prover.domain import Point
 from verify.evidence.record import Evidence, Margin, Verdict
 
 METHOD = "subdivision in ball arithmetic"
@@ -28,7 +28,7 @@ class _Mark(NamedTuple):
     """A position on one axis. It is `inside` the range if a counterexample may use it."""
 
     value: Expr
-    bounds: Interval
+    bounds: Bounds
     inside: bool
 
 
@@ -36,13 +36,13 @@ class _Cell(NamedTuple):
     sides: tuple[tuple[_Mark, _Mark], ...]
     depth: int = 0
 
-    def box(self) -> list[Interval]:
-        return [Interval(a.bounds.low, b.bounds.high) for a, b in self.sides]
+    def box(self) -> list[Bounds]:
+        return [Bounds(a.bounds.low, b.bounds.high) for a, b in self.sides]
 
 
 def subdivide(
     what: str,
-    slack: Callable[..., Interval],
+    slack: Callable[..., Bounds],
     over: Ranges,
     *,
     strict: bool = False,
@@ -56,7 +56,7 @@ def subdivide(
 
     Args:
         what: the inequality in words.
-        slack: takes an `Interval` for each variable and encloses the function there. It may
+        slack: takes `Bounds` for each variable and encloses the function there. It may
             raise `Undefined`.
         over: the box. A counterexample has all that was declared of its symbols.
         settled: takes the same intervals; True where the inequality is known by other means.
@@ -127,7 +127,7 @@ class _Search:
 
     def __init__(
         self,
-        slack: Callable[..., Interval],
+        slack: Callable[..., Bounds],
         over: dict[Symbol, sympy.Interval],
         strict: bool,
         defined: Callable[[Point], bool],
@@ -144,7 +144,7 @@ class _Search:
             )
         )
 
-    def bounds(self, box: list[Interval]) -> Interval | None:
+    def bounds(self, box: list[Bounds]) -> Bounds | None:
         try:
             return self._slack(*box)
         except Undefined:
@@ -207,7 +207,7 @@ def _mark(x: Symbol, value: Expr, closed: bool) -> _Mark:
     return _Mark(value, enclose(value), closed and allows(x, value))
 
 
-def _finite(mark: _Mark) -> Interval:
+def _finite(mark: _Mark) -> Bounds:
     if mark.bounds.low.is_finite():
         return mark.bounds
     return enclose(exact(_FAR if mark.bounds.low > 0 else -_FAR))

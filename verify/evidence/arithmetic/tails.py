@@ -2,7 +2,7 @@
 
 from flint import arb, ctx
 
-from verify.evidence.balls import Number, ball, bernoulli_kl
+from verify.evidence.arithmetic.balls import Number, ball, bernoulli_kl
 
 ZUBKOV_SEROV = (
     "Zubkov and Serov (2013): G(k) ≤ Pr[Bin(n, p) ≤ k] ≤ G(k + 1), "

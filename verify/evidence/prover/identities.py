@@ -8,13 +8,13 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol
 
-from verify.evidence.cancelling import cancels, vanishes
-from verify.evidence.domain import NOWHERE, Domain
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, Undefined, enclose, evaluate
 from verify.evidence.formulas import Ranges, declared_range, exact, is_rounded, ranges, show
-from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose, evaluate
+from verify.evidence.prover.domain import NOWHERE, Domain
+from verify.evidence.prover.rounded import Nudge, despite_rounding, moved, widened
+from verify.evidence.prover.subdivision import describe
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.rounded import Nudge, despite_rounding, moved, widened
-from verify.evidence.subdivision import describe
+from verify.evidence.rewriting.cancelling import cancels, vanishes
 
 METHOD = "symbolic algebra"
 _WORK = 100_000

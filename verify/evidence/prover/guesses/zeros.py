@@ -16,7 +16,7 @@ from verify.evidence.prover.algebra.functions import PI, Sign, exp, log, power, 
 from verify.evidence.prover.algebra.values import Point, side
 from verify.evidence.prover.goals import Goal
 from verify.evidence.prover.regions import Region
-from verify.evidence.prover.work import Stuck
+from verify.evidence.work import Stuck
 
 _STEPS = 150
 _TINY = arb(2) ** -110

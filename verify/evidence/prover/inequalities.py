@@ -14,17 +14,17 @@ from typing import Any, Literal
 from flint import arb, ctx
 from sympy import Expr, Interval, Symbol
 
-from verify.evidence.balls import sign
-from verify.evidence.cancelling import cancels
-from verify.evidence.domain import NOWHERE, Domain
+from verify.evidence.arithmetic.balls import sign
+from verify.evidence.arithmetic.intervals import PRECISION, Undefined, evaluate
 from verify.evidence.formulas import Ranges, exact, is_rounded, ranges, show
-from verify.evidence.intervals import PRECISION, Undefined, evaluate
+from verify.evidence.prover.domain import NOWHERE, Domain
+from verify.evidence.prover.identities import is_zero
+from verify.evidence.prover.rounded import Nudge, despite_rounding, widened
+from verify.evidence.prover.subdivision import METHOD as SUBDIVISION
+from verify.evidence.prover.subdivision import describe, subdivide
+from verify.evidence.prover.taylor import SlopeBounds, expansions
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.evidence.rounded import Nudge, despite_rounding, widened
-from verify.evidence.subdivision import METHOD as SUBDIVISION
-from verify.evidence.subdivision import describe, subdivide
-from verify.evidence.symbolic import is_zero
-from verify.evidence.taylor import SlopeBounds, expansions
+from verify.evidence.rewriting.cancelling import cancels
 
 Relation = Literal["<", "<=", ">", ">="]
 

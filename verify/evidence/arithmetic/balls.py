@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from flint import arb, ctx, fmpq
 
+from verify.evidence.arithmetic.widths import call_unbounded, has_fixed_width
 from verify.evidence.record import Evidence, Margin, Verdict
-from verify.evidence.widths import call_unbounded, has_fixed_width
 
 Number = arb | fmpq | Fraction | int | str
 Unit = Literal["bits", "nats"]

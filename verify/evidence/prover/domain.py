@@ -10,8 +10,8 @@ import sympy
 from flint import ctx
 from sympy import Expr, Rational, Symbol
 
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, Undefined, enclose
 from verify.evidence.formulas import allows, declared_range
-from verify.evidence.intervals import PRECISION, Enclosure, Undefined, enclose
 
 Point = Mapping[Symbol, Expr]
 

@@ -11,11 +11,11 @@ import sympy
 from sympy import Expr, Interval, S, Symbol, exp, log, oo, sqrt
 from sympy.core.function import AppliedUndef
 
+from verify.evidence.deduction.sums import Total
 from verify.evidence.formulas import Phi, exact, show
-from verify.evidence.inequalities import prove, side_condition
+from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import prove, side_condition
 from verify.evidence.record import Evidence
-from verify.evidence.sums import Total
-from verify.evidence.symbolic import identity
 
 Sign = Literal["<", "<=", "=", ">=", ">"]
 # A formula, and the set that it must lie in.

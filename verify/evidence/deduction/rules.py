@@ -18,11 +18,11 @@ from typing import Any
 import sympy
 from sympy import Expr, S, Symbol
 
-from verify.evidence.conditions import is_above_zero, is_met, pieces, span_text
-from verify.evidence.facts import Fact, Statement, as_set
+from verify.evidence.deduction.conditions import is_above_zero, is_met, pieces, span_text
+from verify.evidence.deduction.facts import Fact, Statement, as_set
+from verify.evidence.deduction.sums import Known, linear
 from verify.evidence.formulas import show
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.sums import Known, linear
 
 # The number of steps taken so far, in the facts that `induction` is given.
 STEP = Symbol("i", integer=True, nonnegative=True)
