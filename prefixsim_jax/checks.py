@@ -36,6 +36,22 @@ def _is_tracer(leaf: Any) -> bool:
     return _TRACERS[type(leaf)]
 
 
+def is_narrow(x: Any) -> bool:
+    """Whether `x` holds floats of fewer than 32 bits."""
+    dtype = getattr(x, "dtype", None)
+    return dtype is not None and jnp.issubdtype(dtype, jnp.floating) and dtype.itemsize < 4
+
+
+def rounded(tree: Any) -> Any:
+    """`tree`, with its narrow floats really rounded.
+
+    XLA computes them in float32, and skips the last rounding if the result is widened again.
+    """
+    return jax.tree.map(
+        lambda x: jax.lax.optimization_barrier(x) if is_narrow(x) and _is_tracer(x) else x, tree
+    )
+
+
 def positive_int(value: Any, name: str) -> int:
     try:
         number = operator.index(value)
@@ -50,10 +66,11 @@ def within(values: Any, low: float, high: float, name: str) -> Array:
     """`values` in the default float type, with NaN for traced entries outside [low, high]."""
     if not is_traced(values):
         concrete = _real_array(values, name)
+        concrete = concrete.astype(np.float32) if is_narrow(concrete) else concrete
         bad = ~((low <= concrete) & (concrete <= high))
         _refuse(concrete, bad, f"{name} must lie in [{low}, {high}]")
         return jnp.asarray(concrete, float)
-    array = jnp.asarray(values, float)
+    array = jnp.asarray(rounded(values), float)
     return jnp.where((low <= array) & (array <= high), array, jnp.nan)
 
 
@@ -151,7 +168,7 @@ def trials(m: Any, least: int = 0) -> Array:
 
 def _real_array(values: Any, name: str) -> np.ndarray:
     array = np.asarray(values)
-    if array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
+    if array.dtype.kind not in "biuf" and not is_narrow(array):
         raise TypeError(f"{name} must hold real numbers, got {array.dtype} in {values!r:.60}")
     return array
 

@@ -7,11 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.distributions.nodes import Coin, Node, Softmax
+from prefixsim_jax.programs import trace
+from prefixsim_jax.programs.source import INDEX, Unkeyed, replaced
 from prefixsim_jax.pytree import hold, release
 
 Step = Callable[..., tuple[State, ArrayLike]]
@@ -43,20 +46,33 @@ class _Stepped(Distribution):
         self._state = hold(state, "state")
 
     def start(self) -> State:
-        return self._step(jax.tree.map(jnp.asarray, self._state), jnp.int32(0), jnp.int32(0))
+        state = checks.rounded(jax.tree.map(jnp.asarray, self._state))
+        return self._first(self._params, state, jnp.int32(0), jnp.int32(0))
 
     def advance(self, state: State, depth: Array, bit: Array) -> State:
         token, position = jnp.asarray(bit, jnp.int32), jnp.asarray(depth, jnp.int32) + 1
 
         def onward(state: State) -> State:
-            return self._step(state[0], token, jnp.minimum(position, self.n - 1))
+            return self._step(self._params, state[0], token, jnp.minimum(position, self.n - 1))
 
         return loops.update_if(position < self.n, onward, state)
 
-    def _step(self, state: State, token: Array, position: Array) -> State:
+    def _traced_functions(self) -> dict[str, Any]:
+        step = Partial(type(self)._step, replaced(self, _params=None, _state=None))
+        params, state = checks.rounded((self._params, self._state))
+        first = later = trace(step, params, state, INDEX, INDEX)
+        # A step may fill in a state that begins as None.
+        if jax.tree.structure(after := first.code.result[0]) != jax.tree.structure(state):
+            later = trace(step, params, after, INDEX, INDEX)
+        return {"step": Unkeyed(self.step), "_params": params, "_first": first, "_step": later}
+
+    def _first(self, params: Any, state: State, token: Array, position: Array) -> State:
+        return self._step(params, state, token, position)
+
+    def _step(self, params: Any, state: State, token: Array, position: Array) -> State:
         # Copies, since a step may change a Flax module or a dictionary in place. As under `jit`,
         # it sees JAX arrays, which traced tokens can index.
-        params, state = (release(jax.tree.map(jnp.asarray, t)) for t in (self._params, state))
+        params, state = (release(jax.tree.map(jnp.asarray, t)) for t in (params, state))
         before = jax.tree.leaves(params)
         result = self.step(params, state, token, position)
         if not isinstance(result, tuple) or len(result) != 2:
@@ -68,7 +84,7 @@ class _Stepped(Distribution):
                 "changes, such as a cache, in state"
             )
         state = jax.tree.map(jnp.asarray, hold(result[0], "state"))
-        return state, self._prediction(result[1], token, position)
+        return state, self._prediction(checks.rounded(result[1]), token, position)
 
     def _returns(self) -> str:
         raise NotImplementedError

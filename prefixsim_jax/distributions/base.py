@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from prefixsim_jax import checks
 from prefixsim_jax.distributions import walk
 from prefixsim_jax.distributions.nodes import Coin, Node, Softmax
-from prefixsim_jax.pytree import Pytree
+from prefixsim_jax.programs.source import FLAG, INDEX, KEY, Source, current
 from prefixsim_jax.random.categorical import toss
 from prefixsim_jax.random.keys import unpack_one
 
@@ -22,7 +22,7 @@ State = Any
 Shape = int | Sequence[int]
 
 
-class Distribution(Pytree):
+class Distribution(Source):
     """A distribution over strings of n tokens, given by each next token's law (Definition 4.2).
 
     A subclass for bits sets `n` and defines `marginal`. One for tokens sets `n` and `vocabulary`
@@ -89,7 +89,7 @@ class Distribution(Pytree):
         """The next token's law, in the form that the walk and the oracles use."""
         by_edges = self._defines("marginal", "edges") or not self._defines("log_chances")
         if checks.letters(self) == 2 and by_edges:
-            return Coin(*self.edges(state, depth, reached), self.flip, jnp.asarray(reached))
+            return Coin(*wide_edges(self, state, depth, reached), self.flip, jnp.asarray(reached))
         logs = jnp.asarray(self.log_chances(state, depth, reached))
         if logs.shape != (self.vocabulary,):
             raise ValueError(f"log_chances must have shape ({self.vocabulary},), got {logs.shape}")
@@ -127,24 +127,42 @@ class Distribution(Pytree):
         A prefix of mass 0 has no conditional law, and gives all -1.
         """
         padded = checks.strings(prefix, self.n, "the padded prefix", checks.letters(self))
-        return _checked(
-            self, walk.complete(self, unpack_one(key), padded, jnp.asarray(length, int))
-        ).x
+        path = walk.complete(current(self), unpack_one(key), padded, jnp.asarray(length, int))
+        return _checked(self, path).x
 
     def _query(self, x: ArrayLike, batch_size: int | None = None) -> walk.Paths:
         strings = checks.strings(x, self.n, vocabulary=checks.letters(self))
-        return _checked(self, walk.query(self, strings, _limit(batch_size)))
+        return _checked(self, walk.query(current(self), strings, _limit(batch_size)))
 
     def _draw(self, key: Array, shape: Shape, batch_size: int | None = None) -> walk.Paths:
-        return _checked(
-            self, walk.draw(self, unpack_one(key), sample_shape(shape), _limit(batch_size))
-        )
+        paths = walk.draw(current(self), unpack_one(key), sample_shape(shape), _limit(batch_size))
+        return _checked(self, paths)
+
+    def _array_methods(self, state: State) -> dict[str, tuple[Any, ...]]:
+        at, chance = (state, INDEX), jax.ShapeDtypeStruct((), jnp.result_type(float))
+        calls = {"advance": (*at, INDEX), "log_chances": (*at, FLAG)}
+        bits = {"marginal": at, "edges": (*at, FLAG)} if checks.letters(self) == 2 else {}
+        return calls | bits | {"flip": (KEY, chance, chance)}
+
+    def _other_methods(self) -> dict[str, Callable[[Any], Any]]:
+        return {"node": lambda mu: mu.node(mu.start(), jnp.int32(0), jnp.bool(True)).listing()}
 
     def _over_bits(self) -> bool:
         return self._defines("marginal", "edges") and not self._defines("log_chances", "node")
 
     def _defines(self, *methods: str) -> bool:
         return any(getattr(type(self), name) is not getattr(Distribution, name) for name in methods)
+
+
+def wide_edges(
+    mu: Distribution, state: State, depth: Array, reached: ArrayLike = True
+) -> tuple[Array, Array]:
+    """`edges`, but never in a narrow type, in which two chances may not sum to 1."""
+    pair = mu.edges(state, depth, reached)
+    if not any(map(checks.is_narrow, pair)):
+        return pair
+    zero, one = (jnp.asarray(chance, float) for chance in pair)
+    return zero / (zero + one), one / (zero + one)
 
 
 def sample_shape(shape: Any) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array, lax
 
+from prefixsim_jax import checks
 from prefixsim_jax.random import categorical
 from prefixsim_jax.random.keys import unpack_one
 
@@ -88,12 +89,14 @@ class Softmax(NamedTuple):
     @staticmethod
     def of(logits: Array, normalised: bool = False) -> "Softmax":
         """Invalid if a logit is NaN or +inf, if all are -inf, or if falsely called normalised."""
+        # Rounding a log of about -10 to a narrow type moves its chance by a few of that type's eps.
+        slack = 8 * float(jnp.finfo(logits.dtype).eps) if checks.is_narrow(logits) else 1e-3
         logits = logits.astype(float)
         top = lax.stop_gradient(logits.max())
         # By blocks, so that a draw shares this pass.
         total = categorical.block_sums(jnp.exp(logits - top)).sum()
         if normalised:
-            total = jnp.where(jnp.abs(top + jnp.log(total)) < 1e-3, total, jnp.nan)
+            total = jnp.where(jnp.abs(top + jnp.log(total)) < slack, total, jnp.nan)
         return Softmax(logits, top, total)
 
     def log_chance(self, token: Array) -> Array:

@@ -15,6 +15,7 @@ from prefixsim_jax import checks, loops, meshes
 from prefixsim_jax.chunking import lanes_for
 from prefixsim_jax.distributions.base import Distribution, refuse_nan
 from prefixsim_jax.distributions.nodes import log_of
+from prefixsim_jax.programs import current
 
 MAX_ENUMERATION = 24
 
@@ -69,7 +70,7 @@ def tabulate(mu: Distribution) -> Table:
     if not isinstance(mu, Distribution):
         raise TypeError(f"expected a distribution or simulate(...), got {type(mu).__name__}")
     refuse_large(mu.n, checks.letters(mu))
-    return _tabulate(mu)
+    return _tabulate(current(mu))
 
 
 def enumerable(n: int, vocabulary: int = 2) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,21 @@ from prefixsim_jax.chunking import lanes_for, map_chunks
 from prefixsim_jax.distributions.nodes import Node
 from prefixsim_jax.random.keys import Stream, Words, derive, neighbour, pack
 
-if TYPE_CHECKING:
-    from prefixsim_jax.distributions.base import Distribution
-
 FREE = -2
 
 Choose = Callable[[Node, Any, Array], tuple[Array, Array]]
+
+
+class Walkable(Protocol):
+    """What a walk needs of a `Distribution`."""
+
+    n: int
+
+    def start(self) -> Any: ...
+
+    def node(self, state: Any, depth: Array, reached: Array) -> Node: ...
+
+    def advance(self, state: Any, depth: Array, bit: Array) -> Any: ...
 
 
 class Paths(NamedTuple):
@@ -30,14 +39,14 @@ class Paths(NamedTuple):
     nodes: Array
 
 
-def _like_strings(mu: "Distribution", x: Array, *_: Any) -> Paths:
+def _like_strings(mu: Walkable, x: Array, *_: Any) -> Paths:
     batch = meshes.along(x, x.ndim - 1)
     return Paths._make([meshes.along(x), batch, batch])
 
 
 @partial(jax.jit, static_argnums=2)
 @partial(meshes.automatic, layout=_like_strings)
-def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
+def query(mu: Walkable, x: Array, batch_size: int | None = None) -> Paths:
     def one(wanted: Array, x: Array) -> tuple[Array, Array]:
         given = checks.tokens(x, checks.letters(mu)).astype(_storage(mu))
         path = _follow(mu, wanted, lambda node, token, _: _read(node, token), given)
@@ -52,9 +61,7 @@ def query(mu: "Distribution", x: Array, batch_size: int | None = None) -> Paths:
 
 @partial(jax.jit, static_argnums=(2, 3))
 @meshes.automatic
-def draw(
-    mu: "Distribution", key: Words, shape: tuple[int, ...], batch_size: int | None = None
-) -> Paths:
+def draw(mu: Walkable, key: Words, shape: tuple[int, ...], batch_size: int | None = None) -> Paths:
     total, most = math.prod(shape), lanes_for(mu, batch_size=batch_size)
 
     def one(lane: Array) -> Paths:
@@ -67,7 +74,7 @@ def draw(
 
 @jax.jit
 @meshes.automatic
-def complete(mu: "Distribution", key: Words, prefix: Array, length: Array) -> Paths:
+def complete(mu: Walkable, key: Words, prefix: Array, length: Array) -> Paths:
     """Draw what follows `prefix[:length]`. A prefix of mass 0 has no conditional: all -1."""
 
     def choose(node: Node, token: Array, depth: Array) -> tuple[Array, Array]:
@@ -88,11 +95,11 @@ def _draw(node: Node, key: Words, depth: Array) -> tuple[Array, Array]:
     return node.draw(pack(neighbour(key, depth)))
 
 
-def _storage(mu: "Distribution") -> Any:
+def _storage(mu: Walkable) -> Any:
     return jnp.int8 if checks.letters(mu) <= 128 else jnp.int32
 
 
-def _follow(mu: "Distribution", wanted: Array, choose: Choose, given: Array | None = None) -> Paths:
+def _follow(mu: Walkable, wanted: Array, choose: Choose, given: Array | None = None) -> Paths:
     """One path, on which `choose(node, given[depth], depth)` gives a token and its log chance."""
 
     def step(carry: Any, level: tuple[Any, Array]) -> tuple[Any, Array]:

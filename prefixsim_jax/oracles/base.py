@@ -10,15 +10,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
-from prefixsim_jax.distributions.base import Distribution, State
+from prefixsim_jax.distributions.base import Distribution, State, wide_edges
 from prefixsim_jax.oracles.tally import Plan, tally
-from prefixsim_jax.pytree import Pytree
+from prefixsim_jax.programs.source import FLAG, INDEX, KEY, Source
 from prefixsim_jax.random import multinomial
 from prefixsim_jax.random.binomial import INVALID, count_ones
 from prefixsim_jax.random.keys import Stream, Words, derive, pack, unpack_one
 
 
-class Oracle(Pytree):
+class Oracle(Source):
     """Traceable access to a distribution over strings by prefix conditional samples alone.
 
     Methods are written for one path, like those of `Distribution`. A subclass sets `n` and defines
@@ -86,6 +86,18 @@ class Oracle(Pytree):
             )
         return self.token(key, state, depth, jnp.asarray(True))
 
+    def _array_methods(self, state: State) -> dict[str, tuple[Any, ...]]:
+        at, m = (KEY, state, INDEX), jax.ShapeDtypeStruct((), jnp.result_type(int))
+        calls = {"advance": (state, INDEX, INDEX), "token": (*at, FLAG), "hits": (*at, INDEX, m)}
+        return calls | ({"count": (*at, m)} if self.vocabulary == 2 else {})
+
+    def _other_methods(self) -> dict[str, Callable[[Any], Any]]:
+        def splits(oracle: Oracle) -> Array:
+            m = jnp.ones((), int)
+            return oracle.splits(jax.random.key(0), oracle.start(), jnp.int32(0), m)(m, m)
+
+        return {"splits": splits, "bits_per_sample": lambda x: x.bits_per_sample(jnp.int32(0))}
+
     def _counts(self) -> bool:
         return self.vocabulary == 2 and type(self).count is not Oracle.count
 
@@ -140,7 +152,7 @@ class BinomialOracle(Oracle):
         return self._mu.advance(state, depth, bit)
 
     def count(self, key: Array, state: State, depth: Array, m: Array) -> Array:
-        zero, one = self._mu.edges(state, depth, m > 0)
+        zero, one = wide_edges(self._mu, state, depth, m > 0)
         return self.binomial(key, m, zero, one)
 
     def token(self, key: Array, state: State, depth: Array, wanted: ArrayLike = True) -> Array:
@@ -168,6 +180,10 @@ class BinomialOracle(Oracle):
         """The hits in m trials: all the randomness of a count. With m = 0, chances may be NaN."""
         m = jnp.asarray(m, int)
         return jnp.where(m == 0, 0, count_ones(unpack_one(key), m, miss, hit))
+
+    def _array_methods(self, state: State) -> dict[str, tuple[Any, ...]]:
+        m, chance = (jax.ShapeDtypeStruct((), jnp.result_type(kind)) for kind in (int, float))
+        return super()._array_methods(state) | {"binomial": (KEY, m, chance, chance)}
 
 
 def as_oracle(source: Any) -> Oracle:

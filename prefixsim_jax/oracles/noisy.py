@@ -13,6 +13,7 @@ from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.nodes import Softmax
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle, SamplerError
+from prefixsim_jax.programs.source import INDEX, KEY, sampler
 from prefixsim_jax.random.binomial import INVALID
 from prefixsim_jax.random.keys import Stream, derive, pack, unpack_one
 
@@ -109,6 +110,10 @@ class NoisyOracle(Oracle):
 
     def count(self, key: Array, state: Array, depth: Array, m: Array) -> Array:
         return self.hits(key, state, depth, jnp.int32(1), m)
+
+    def _traced_functions(self) -> dict[str, Any]:
+        prefix = jax.ShapeDtypeStruct((self.n,), jnp.int32)
+        return {"probabilities": sampler(self.probabilities, KEY, prefix, INDEX)}
 
 
 class PythonNoisyOracle(PythonOracle):

@@ -1,6 +1,7 @@
 """Oracles that really draw their samples, from a user's JAX function."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
 from prefixsim_jax.oracles.base import Oracle
+from prefixsim_jax.programs.source import INDEX, KEY, sampler
 from prefixsim_jax.random.binomial import INVALID
 
 Sampler = Callable[[Array, Array, Array], ArrayLike]
@@ -36,6 +38,10 @@ class MarginalOracle(Oracle):
 
     def _next(self, key: Array, state: Array, depth: Array) -> Array:
         return _shaped(self.sample(key, state.astype(jnp.int32), depth), ())
+
+    def _traced_functions(self) -> dict[str, Any]:
+        prefix = jax.ShapeDtypeStruct((self.n,), jnp.int32)
+        return {"sample": sampler(self.sample, KEY, prefix, INDEX)}
 
 
 class PrefixOracle(MarginalOracle):

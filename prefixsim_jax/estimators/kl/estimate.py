@@ -21,6 +21,7 @@ from prefixsim_jax.estimators.kl.sequential import MAX_PATHS, estimate_sequentia
 from prefixsim_jax.estimators.result import accuracy, fraction, sample_limit
 from prefixsim_jax.estimators.sides import traceable
 from prefixsim_jax.estimators.sides.running import on_any_mesh
+from prefixsim_jax.programs import current
 from prefixsim_jax.random.keys import unpack_one
 
 _STEPS_PER_BATCH = 2**22
@@ -75,6 +76,7 @@ def estimate_kl(
     cap, limit = sample_limit(max_samples, "max_samples"), _limit(max_log_ratio)
     most = min(cap or MAX_PATHS, MAX_PATHS)
     goal = bounds.Goal(_bits(eps), fraction(alpha, "alpha"), mu.n * limit, most)
+    mu, tau = current(mu), current(tau)
     pair = tuple(JaxLanes(m) if isinstance(m, Distribution) else PythonLanes(m) for m in (mu, tau))
     lanes = min(most, _lanes(mu, tau, goal.eps, batch_size))
     coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)

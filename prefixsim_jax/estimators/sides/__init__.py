@@ -17,6 +17,7 @@ from prefixsim_jax.estimators.sides.traced import BinomialSide, JaxKnown, JaxSid
 from prefixsim_jax.oracles.base import BinomialOracle, as_oracle
 from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
 from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.programs import current
 
 __all__ = [
     "Known",
@@ -37,7 +38,7 @@ def as_side(source: Any) -> Side:
     """Access by samples to any oracle, or to a `Distribution`."""
     if isinstance(source, PythonOracle):
         return (PythonNoisySide if isinstance(source, PythonNoisyOracle) else PythonSide)(source)
-    oracle = as_oracle(source)
+    oracle = current(as_oracle(source))
     if isinstance(oracle, NoisyOracle):
         return NoisySide(oracle)
     # A subclass may count in its own way, so it is asked like any other oracle.
@@ -46,4 +47,4 @@ def as_side(source: Any) -> Side:
 
 def as_known(source: Any) -> Known:
     """Access to the masses of a `Distribution` or `Masses`."""
-    return PythonKnown(source) if isinstance(source, Masses) else JaxKnown(source)
+    return PythonKnown(source) if isinstance(source, Masses) else JaxKnown(current(source))

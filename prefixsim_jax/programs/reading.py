@@ -1,0 +1,145 @@
+"""Reading a traced program: its steps, its identity, and what each output depends on."""
+
+import hashlib
+import os
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+Labels = frozenset[Any]
+Rule = Callable[[core.JaxprEqn, Labels], Labels]
+
+CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call", "remat2"}
+# Steps that may give something new at each call.
+CALLBACKS = {"pure_callback", "io_callback", "buffer_callback", "rng_uniform"}
+
+_OURS = jax.__path__[0] + os.sep, os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def bodies(step: core.JaxprEqn) -> list[Any]:
+    """The programs that a call, a branch or a loop runs."""
+    values = (x for p in step.params.values() for x in (p if type(p) is tuple else (p,)))
+    return [x for x in values if isinstance(x, core.Jaxpr | core.ClosedJaxpr)]
+
+
+def equations(traced: Any) -> Iterator[core.JaxprEqn]:
+    """Every step, with those inside calls, branches and loops."""
+    for step in _open(traced).eqns:
+        yield step
+        for body in bodies(step):
+            yield from equations(body)
+
+
+def is_users(step: core.JaxprEqn) -> bool:
+    """Whether the step calls a function that neither JAX nor this library defines."""
+    sources = (_open(body).debug_info.func_src_info or "" for body in bodies(step))
+    return not all(source.partition(" at ")[2].startswith(_OURS) for source in sources)
+
+
+def scan_layout(step: core.JaxprEqn) -> tuple[int, int]:
+    """How many constants and carries a scan has. What is scanned over has one more axis outside."""
+    body = _open(step.params["jaxpr"])
+
+    def unstacked(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+        return sum(_shape(a) == _shape(b) for a, b in zip(outer, inner, strict=True))
+
+    carries = unstacked(step.outvars, body.outvars)
+    return unstacked(step.invars, body.invars) - carries, carries
+
+
+def signature(traced: Any, differentiable: bool) -> Hashable:
+    """Equal for two programs only if they compute the same from the same constants and inputs.
+
+    A user's own rule for a derivative is traced only when it is needed. So a program that has one
+    and is `differentiable` equals no other.
+    """
+    jaxpr = _open(traced)
+    numbers = {var: i for i, var in enumerate([*jaxpr.constvars, *jaxpr.invars])}
+
+    def name(atom: Any) -> Hashable:
+        return (atom.aval, content(atom.val)) if isinstance(atom, core.Literal) else numbers[atom]
+
+    def describe(value: Any) -> Hashable:
+        if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+            return signature(value, differentiable), *map(content, getattr(value, "consts", ()))
+        if type(value) in (tuple, list):
+            return tuple(map(describe, value))
+        if isinstance(value, np.ndarray | jax.Array):
+            return content(value)
+        return (type(value), value) if isinstance(value, Hashable) else object()
+
+    steps: list[Hashable] = [tuple(var.aval for var in numbers)]
+    for step in jaxpr.eqns:
+        params = list(step.params.values())
+        if step.primitive.name.startswith("custom_") and step.primitive.name in CALLS:
+            params = [object()] if differentiable and is_users(step) else bodies(step)
+        steps.append((step.primitive, describe(params), *map(name, step.invars)))
+        numbers.update({var: (len(steps), i) for i, var in enumerate(step.outvars)})  # type: ignore[misc]
+    return *steps, *map(name, jaxpr.outvars)
+
+
+def content(value: Any) -> Hashable:
+    """Equal for two concrete arrays only if they hold the same."""
+    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        return value.dtype, content(jax.random.key_data(value))
+    data = np.asarray(value)
+    return data.dtype, data.shape, hashlib.sha256(data.tobytes()).digest()
+
+
+def flow(traced: Any, inputs: Sequence[Labels], rule: Rule = lambda _, met: met) -> list[Labels]:
+    """For each output, the labels of the inputs that it is computed from.
+
+    Calls, branches and loops are followed. Any other step gives its outputs `rule(step, labels)`,
+    for the labels of all its operands.
+    """
+    jaxpr = _open(traced)
+    known = dict(zip(jaxpr.invars, inputs, strict=True))
+
+    def read(atom: Any) -> Labels:
+        return frozenset() if isinstance(atom, core.Literal) else known.get(atom, frozenset())
+
+    for step in jaxpr.eqns:
+        made = _through(step, [read(atom) for atom in step.invars], rule)
+        known.update(zip(step.outvars, made, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def _through(step: core.JaxprEqn, given: list[Labels], rule: Rule) -> list[Labels]:
+    name, params = step.primitive.name, step.params
+    if name in CALLS:
+        return flow(bodies(step)[0], given, rule)
+    if name == "cond":
+        branches = [flow(branch, given[1:], rule) for branch in params["branches"]]
+        return [given[0].union(*each) for each in zip(*branches, strict=True)]
+    if name == "scan":
+        start, carries = scan_layout(step)
+
+        def turn(carry: list[Labels]) -> list[Labels]:
+            return flow(params["jaxpr"], given[:start] + carry + given[start + carries :], rule)
+
+        carry = _settle(turn, given[start : start + carries])
+        return carry + turn(carry)[carries:]
+    if name == "while":
+        a, b = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+        carry = _settle(lambda c: flow(params["body_jaxpr"], given[a:b] + c, rule), given[b:])
+        (going,) = flow(params["cond_jaxpr"], given[:a] + carry, rule)
+        return [labels | going for labels in carry]
+    return [rule(step, frozenset().union(*given))] * len(step.outvars)
+
+
+def _settle(turn: Callable[[list[Labels]], list[Labels]], carry: list[Labels]) -> list[Labels]:
+    """The labels that a loop's carry can have after any number of turns."""
+    while (after := [a | b for a, b in zip(carry, turn(carry), strict=False)]) != carry:
+        carry = after
+    return carry
+
+
+def _open(traced: Any) -> core.Jaxpr:
+    return getattr(traced, "jaxpr", traced)
+
+
+def _shape(atom: Any) -> tuple[int, ...]:
+    return getattr(atom.aval, "shape", ())

@@ -1,0 +1,92 @@
+"""Tracing a function as it stands now, whatever JAX remembers of it."""
+
+import gc
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+from prefixsim_jax.programs import closures
+from prefixsim_jax.programs.reading import bodies, equations, is_users
+
+# Under a new value of this, JAX traces every function anew, and keeps what it has compiled.
+_CONTEXT, _SERIAL = jax.make_user_context(None), itertools.count()
+
+
+def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, Any]:
+    """The program of `function(*args)`, and the shapes of its result."""
+    traced, shapes = _anew(function, args)
+    if _reads_numpy(traced) and _stale((function, args)):
+        del traced
+        jax.clear_caches()
+        gc.collect()  # What JAX has lowered is in cycles, and holds the copy too.
+        if _stale((function, args)):
+            raise ValueError(
+                "the function reads a NumPy array that was changed in place, and JAX still holds "
+                "its old values. Give the function a copy of the array"
+            )
+        traced, shapes = _anew(function, args)
+    return traced, shapes
+
+
+def hoisted(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
+    """The same program, with its own copies of its constants and of those of the calls in it."""
+    if any(map(_holds_constants, traced.jaxpr.eqns)):
+        traced = jax.make_jaxpr(lambda *args: _inlined(traced, args))(*traced.in_avals)
+    copies = [np.array(x) if isinstance(x, np.ndarray) else x for x in traced.consts]
+    return core.ClosedJaxpr(traced.jaxpr, copies)
+
+
+def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.ClosedJaxpr, Any]:
+    def once() -> tuple[core.ClosedJaxpr, Any]:
+        return jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*args)
+
+    traced, shapes = once()
+    # JAX remembers the bodies of jit and of loops. It also keeps for good what it traces under a
+    # new context, all of jax.numpy included, so only a function with such a body is given one.
+    steps = traced.jaxpr.eqns
+    if any(step.primitive.name in ("scan", "while", "cond") or is_users(step) for step in steps):
+        with _CONTEXT(next(_SERIAL)):
+            return once()
+    return traced, shapes
+
+
+def _reads_numpy(traced: core.ClosedJaxpr) -> bool:
+    parts = [traced, *(body for step in equations(traced) for body in bodies(step))]
+    return any(isinstance(x, np.ndarray) for part in parts for x in getattr(part, "consts", ()))
+
+
+def _stale(function: Any) -> bool:
+    """JAX narrows a 64-bit array once, and serves that copy for as long as a trace holds it."""
+    with np.errstate(all="ignore"):
+        pairs = closures.narrowed(function)
+        return any(x.astype(copy.dtype).tobytes() != copy.tobytes() for x, copy in pairs)
+
+
+def _holds_constants(step: core.JaxprEqn) -> bool:
+    if step.primitive.name != "jit":
+        return False
+    (body,) = bodies(step)
+    return bool(body.consts) or any(map(_holds_constants, body.jaxpr.eqns))
+
+
+def _inlined(traced: core.ClosedJaxpr, args: Any) -> list[Any]:
+    jaxpr = traced.jaxpr
+    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, *args], strict=True))
+
+    def read(atom: Any) -> Any:
+        return atom.val if isinstance(atom, core.Literal) else known[atom]
+
+    for step in jaxpr.eqns:
+        operands, primitive = [read(atom) for atom in step.invars], step.primitive
+        if _holds_constants(step):
+            made = _inlined(bodies(step)[0], operands)
+        else:
+            with step.ctx.manager:
+                made = primitive.bind(*operands, **primitive.get_bind_params(step.params))
+        made = made if primitive.multiple_results else [made]
+        known.update(zip(step.outvars, made, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
