@@ -62,7 +62,8 @@ class _Stepped(Distribution):
         params, state = checks.rounded((self._params, self._state))
         first = later = trace(step, params, state, INDEX, INDEX)
         # A step may fill in a state that begins as None.
-        if jax.tree.structure(after := first.code.result[0]) != jax.tree.structure(state):
+        after = first.code.result[0]
+        if len({jax.tree.structure(state), jax.tree.structure(after)}) > 1:
             later = trace(step, params, after, INDEX, INDEX)
         return {"step": Unkeyed(self.step), "_params": params, "_first": first, "_step": later}
 

@@ -76,8 +76,8 @@ def current(x: T) -> T:
     if own := {
         name for name in ("start", *x._array_methods(()), *x._other_methods()) if _is_users(x, name)
     }:
-        return replaced(source, **_methods(source, own))  # type: ignore[return-value]
-    return replaced(source, _is_current=Mark(())) if functions else source  # type: ignore[return-value]
+        return replaced(source, **_methods(source, own))
+    return replaced(source, _is_current=Mark(())) if functions else source
 
 
 def replaced(x: T, **fields: Any) -> T:

@@ -1,4 +1,5 @@
 import itertools
+import logging
 
 import jax
 import numpy as np
@@ -18,6 +19,13 @@ def key():
 def x64(request):
     with jax.enable_x64(request.param):
         yield request.param
+
+
+@pytest.fixture
+def compilations(caplog):
+    """How often `log_prob` has been compiled so far in this test."""
+    with jax.log_compiles(), caplog.at_level(logging.WARNING):
+        yield lambda: sum("Compiling jit(query)" in line for line in caplog.messages)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """A user's function is read as it stands at each call. Expected masses are worked out in NumPy."""
 
-import logging
 import warnings
 
 import jax
@@ -41,12 +40,6 @@ def scanned(f):
 def jitted_in_a_branch(f):
     f = jax.jit(f)
     return lambda zero: lax.cond(zero < 1, f, f, zero)
-
-
-@pytest.fixture
-def compilations(caplog):
-    with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        yield lambda: sum("Compiling jit(query)" in line for line in caplog.messages)
 
 
 @pytest.mark.parametrize("wrap", [plainly, jax.jit, scanned, jitted_in_a_branch])

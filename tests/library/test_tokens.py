@@ -85,11 +85,8 @@ def test_a_token_costs_one_call_and_batches_change_no_draw(key):
     ],
     ids=["equinox", "flax"],
 )
-def test_modules_as_parameters_and_a_cache_as_state(make):
-    traces = []
-
+def test_modules_as_parameters_and_a_cache_as_state(make, compilations):
     def step(params, cache, token, position):
-        traces.append(1)
         cache = {"seen": cache["seen"].at[position].set(token)}
         logits = params["net"](cache["seen"].sum(keepdims=True) / params["heat"])
         return cache, logits.at[params["barred"] :].set(-jnp.inf)
@@ -101,8 +98,7 @@ def test_modules_as_parameters_and_a_cache_as_state(make):
         expected = special.log_softmax(first)[1] + special.log_softmax(second)[0]
         assert float(lm.log_prob([1, 0])) == pytest.approx(expected, rel=1e-5)
         assert type(lm.params["net"]) is type(params["net"])
-        assert bool(traces) == (seed == 0), "new parameters recompiled"
-        traces.clear()
+        assert compilations() == 1, "new parameters recompiled"
 
 
 def test_a_cache_kept_in_the_parameters_is_refused():
