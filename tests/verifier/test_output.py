@@ -23,6 +23,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path, monkeypatch):
     assert path.read_text() == "old"
 
 
+@pytest.mark.needs("posix")
 def test_a_link_and_its_targets_mode_survive(tmp_path):
     target, link = tmp_path / "target", tmp_path / "link"
     target.touch(0o600)
@@ -33,6 +34,7 @@ def test_a_link_and_its_targets_mode_survive(tmp_path):
     assert target.stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.needs("posix")
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)

@@ -1,5 +1,7 @@
 """The `prefixsim` command. Its modules import anything heavy only when they run."""
 
+import io
+import sys
 from importlib.metadata import version
 from typing import Annotated
 
@@ -27,6 +29,9 @@ def _options(
     ] = False,
 ) -> None:
     """Simulate distributions from prefix conditional samples, and verify arXiv:2506.18444."""
+    # A pipe on Windows, for one, cannot encode Greek letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def main() -> None:
