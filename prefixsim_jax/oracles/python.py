@@ -11,26 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prefixsim_jax import checks
-from prefixsim_jax.oracles.repeats import FALSE_ALARM, Repeats
+from prefixsim_jax.oracles.dependence import PROBE, DependenceTest
+from prefixsim_jax.oracles.errors import RepeatError, SamplerError
 
-PROBE = 96
 _BITS_PER_CALL = 2**20
-
-
-class SamplerError(RuntimeError):
-    """A user's sampler raised, or returned something that is not a conditional sample."""
-
-
-class RepeatError(SamplerError):
-    """A sampler repeats its batches, so nothing that was computed from them is valid."""
-
-
-def refuse_repeats(repeats: Repeats, prefix: tuple[int, ...], batch: np.ndarray) -> None:
-    if repeated := repeats.shown_by(prefix, batch):
-        raise RepeatError(
-            f"the sampler's batches repeat: {repeated}. Independent samples do that with a chance "
-            f"below {FALSE_ALARM:g}. Does it keep starting from one seed, or drop duplicates?"
-        )
 
 
 class PythonOracle:
@@ -40,9 +24,9 @@ class PythonOracle:
     shape (count, n); or only their next tokens, shape (count,). It owns its randomness. A token is
     an integer from 0 to `vocabulary` - 1, so by default a bit.
 
-    Samples must be independent. A sampler that returns the same batch again and again, as one that
-    is seeded anew on each call does, gets a `RepeatError`. One whose samples are independent,
-    deterministic or not, ever gets it with probability at most 1e-9.
+    Samples must be independent, though a batch may be sorted. A sampler that is seen to repeat its
+    batches, or to move like a Markov chain, gets a `RepeatError`. One whose samples are independent
+    ever gets it with probability at most 1e-9.
 
     Attributes:
         samples: prefix conditional samples delivered so far.
@@ -98,20 +82,23 @@ class PythonOracle:
             batch = self._draw(prefix, min(self.batch_size, m - done))
             self.samples += len(batch)
             self.bits += batch.size
-            refuse_repeats(self._repeats, prefix, batch)
+            self._dependence.check(batch, prefix)
             yield batch
 
-    def check_repeats(self) -> None:
-        """Spend `PROBE` plain samples on giving the sampler a clear chance to repeat itself.
+    def check_repeats(self, most: int = PROBE) -> None:
+        """Spend up to `most` plain samples on giving dependence a clear chance to show.
 
-        `decide_tv` begins with it, as a few batches of 2 show little. Raises `RepeatError`.
+        It stops once the sampler has given 96 plain samples in all, or 2,048 if they change so
+        seldom that they may be the steps of a slow Markov chain. Raises `RepeatError`.
         """
-        for _ in range(3):
-            self.histogram((), PROBE // 3)
+        while most > 0 and self._dependence.wants_more:
+            size = min(most, PROBE // 3)
+            self.histogram((), size)
+            most -= size
 
     @cached_property
-    def _repeats(self) -> Repeats:
-        return Repeats()
+    def _dependence(self) -> DependenceTest:
+        return DependenceTest()
 
     def _draw(self, prefix: tuple[int, ...], count: int) -> np.ndarray:
         def fault(what: str) -> SamplerError:

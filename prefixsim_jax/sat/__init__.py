@@ -1,6 +1,6 @@
 """CNF formulas: reading them, their samplers, and the distribution that those should have.
 
-Reading needs nothing more. The rest needs the extra `sat`.
+Reading needs nothing more. Solving, counting and the built-in samplers need the extra `sat`.
 """
 
 from prefixsim_jax.sat.dimacs import read_dimacs

@@ -1,8 +1,5 @@
 """Whether strings are solutions."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
 from prefixsim_jax.sat import engines
@@ -14,10 +11,12 @@ class Checker:
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
+        projected = len(formula.sampled) < formula.variables
+        self._solver = engines.solver(formula) if projected else None
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Whether each string in `x`, of shape (k, n), extends to a solution."""
-        if len(self.formula.sampled) < self.formula.variables:
+        if self._solver is not None:
             literals = np.where(x, 1, -1) * np.array(self.formula.sampled)
             return np.array([self._solver.solve(row)[0] for row in literals.tolist()], bool)
         # Each variable's column as one integer, so that a clause is checked for all rows at once.
@@ -34,7 +33,3 @@ class Checker:
             solved &= holds
         packed = np.frombuffer(solved.to_bytes(columns.shape[1], "little"), np.uint8)
         return np.unpackbits(packed, count=len(x), bitorder="little").astype(bool)
-
-    @cached_property
-    def _solver(self) -> Any:
-        return engines.solver(self.formula)

@@ -13,11 +13,20 @@ import numpy as np
 from prefixsim_jax.sat import worker
 from prefixsim_jax.sat.formula import Formula
 
+# The most seconds that the system can be asked to wait.
+_LONGEST = 2e6
+_USES = {
+    "pycmsgen": "run CMSGen or UniGen, and to solve a formula",
+    "pyganak": "count a formula's solutions, unless their number is given (--count)",
+    "pyunigen": "run UniGen",
+}
+
 
 def count_solutions(formula: Formula) -> int:
     """How many assignments of the sampled variables extend to a solution, by Ganak.
 
-    Weights play no part. It may take long, and Ctrl-C ends it at once.
+    Ganak is a probabilistic exact counter: a collision of its hashes, which is very unlikely, would
+    make the count wrong. Weights play no part. It may take long, and Ctrl-C ends it at once.
     """
     return int(in_child("pyganak", "count", formula))
 
@@ -39,7 +48,7 @@ def in_child(
     library: str, task: str, formula: Formula, *arguments: Any, timeout: float | None = None
 ) -> Any:
     """A function of `worker`, applied to the formula. Raises `TimeoutError` past `timeout`."""
-    extra("pycmsgen"), extra(library)
+    extra(library)
     clauses = [list(map(int, clause)) for clause in formula.clauses]
     plain = int(formula.variables), clauses, list(map(int, formula.sampled))
     try:
@@ -47,7 +56,7 @@ def in_child(
             [sys.executable, "-P", worker.__file__],
             input=pickle.dumps((task, (*plain, *arguments))),
             capture_output=True,
-            timeout=timeout,
+            timeout=timeout and min(timeout, _LONGEST),
         )
     except subprocess.TimeoutExpired:
         raise TimeoutError(f"{library} took more than {timeout:g} s") from None
@@ -68,8 +77,11 @@ def solver(formula: Formula, seed: int = 0) -> Any:
 
 
 def plainly_unsatisfiable(formula: Formula) -> bool:
-    """Whether a brief search already shows that there is no solution."""
-    return solver(formula).solve(confl_limit=1000)[0] is False
+    """Whether a brief search already shows that there is no solution. Without CMSGen, False."""
+    try:
+        return solver(formula).solve(confl_limit=1000)[0] is False
+    except ImportError:
+        return False
 
 
 def seeds(seed: int) -> np.random.Generator:
@@ -86,6 +98,7 @@ def extra(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         raise ImportError(
-            f"{name} is missing: install prefixsim-jax with its extra `sat`, "
-            "or run: pip install pycmsgen pyganak pyunigen"
+            f"{name} is missing or cannot be loaded ({error}). It is needed to {_USES[name]}. "
+            f"Install prefixsim-jax with its extra `sat`, or run: pip install {name}. "
+            "docs/samplers.md says on which platforms that works"
         ) from error

@@ -1,4 +1,4 @@
-"""A command-line sampler as an oracle: a DIMACS file goes in, and signed literals come out."""
+"""A command-line sampler as an oracle: a DIMACS file goes in, and solutions come out."""
 
 import contextlib
 import os
@@ -7,27 +7,25 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from prefixsim_jax.oracles.python import PythonOracle, refuse_repeats
-from prefixsim_jax.oracles.repeats import Repeats
+from prefixsim_jax.oracles.dependence import DependenceTest
+from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.sat import engines
 from prefixsim_jax.sat.formula import Formula
-from prefixsim_jax.sat.solvers import project
-from prefixsim_jax.sat.text import lines
+from prefixsim_jax.sat.output import read_solutions
+from prefixsim_jax.sat.text import decode, lines
 
-MAX_OUTPUT = 2**28
+MAX_OUTPUT, TIMEOUT = 2**28, 600
 
 _PLACE = re.compile(r"\{(cnf|count|seed|output)\}")
-_SOLUTION = re.compile(r"\s*v?\s*((?:[+-]?[0-9]{1,18}(?:[\s,]+|(?=:)|$))+)(?::\s*([0-9]{1,6}))?\s*")
-# "17, 1 -2 3" is the 17th solution.
-_NUMBERED = re.compile(r"^[0-9]+,(?= *-?[0-9]+ +-?[1-9][^,\n]*$)", re.MULTILINE)
 # SAT solvers end with 10 for "satisfiable".
 _SUCCESS = 0, 10
 
@@ -37,10 +35,10 @@ def command(
     template: str | Sequence[str],
     seed: int = 0,
     *,
-    timeout: float = 600,
+    timeout: float = TIMEOUT,
     source: str | PathLike[str] | None = None,
 ) -> PythonOracle:
-    """A program that reads DIMACS and prints solutions as signed literals. No shell is used.
+    """A program that reads DIMACS and prints solutions, as literals or bits. No shell is used.
 
     Args:
         formula: what the program is to sample. A prefix reaches it as unit clauses.
@@ -51,10 +49,7 @@ def command(
         timeout: the seconds that one run may take. Then it is killed, with its process group.
         source: the file that `formula` was read from, to pass on in its own words.
     """
-    try:
-        words = shlex.split(template) if isinstance(template, str) else list(template)
-    except ValueError as error:
-        raise ValueError(f"cannot split the command {template!r}: {error}") from None
+    words = split(template) if isinstance(template, str) else list(template)
     if not words or not shutil.which(words[0]):
         program = " ".join(words[:1])
         cause = "there is no such executable file"
@@ -64,19 +59,16 @@ def command(
     if not timeout > 0:
         raise ValueError(f"the time limit must be positive, got {timeout}")
     text = list(lines(Path(source))) if source else _written(formula)
-    stream, repeats = engines.seeds(seed), Repeats(rows=MAX_OUTPUT)
+    stream, dependence = engines.seeds(seed), DependenceTest(rows=MAX_OUTPUT)
 
     def sample(prefix: tuple[int, ...], count: int) -> np.ndarray:
         dimacs = _with_units(text, formula, formula.literals(prefix))
         runs: list[np.ndarray] = []
         while (missing := count - sum(map(len, runs))) > 0:
             output = _run(words, dimacs, missing, engines.next_seed(stream), timeout)
-            found = [project(formula, literals) for literals in _solutions(output)]
-            if not found:
-                raise ValueError(f"the program printed no solution, but {output.strip()!r:.100}")
-            runs.append(run := np.array(found))
+            runs.append(run := read_solutions(output, formula, stream))
             if not prefix:
-                refuse_repeats(repeats, prefix, run)
+                dependence.check(run)
             if len(run) == missing == count:
                 return run
         # A run may be sorted, so no fixed places in it are typical, and its order is no evidence.
@@ -84,6 +76,17 @@ def command(
         return stream.permutation(np.concatenate(runs)[:count])
 
     return PythonOracle(sample, len(formula.sampled))
+
+
+def split(template: str) -> list[str]:
+    """The words, as a shell would find them. On Windows a backslash belongs to a path."""
+    lexer = shlex.shlex(template, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.escape = "" if sys.platform == "win32" else "\\"
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise ValueError(f"cannot split the command {template!r}: {error}") from None
 
 
 def _written(formula: Formula) -> list[str]:
@@ -109,7 +112,7 @@ def _run(words: list[str], dimacs: str, count: int, seed: int, timeout: float) -
         cnf, output, printed, errors = (
             Path(folder, name) for name in ("formula.cnf", "samples.txt", "stdout", "stderr")
         )
-        cnf.write_text(dimacs, "utf-8")
+        cnf.write_bytes(dimacs.encode())
         values = {"cnf": cnf, "count": count, "seed": seed, "output": output}
         arguments = [_PLACE.sub(lambda place: str(values[place[1]]), word) for word in words]
         with cnf.open("rb") as stdin, printed.open("wb") as stdout, errors.open("wb") as stderr:
@@ -121,7 +124,7 @@ def _run(words: list[str], dimacs: str, count: int, seed: int, timeout: float) -
             said = errors.read_text("utf-8", "replace").strip().splitlines()[-1:]
             raise ValueError(": ".join([f"the program ended with status {status}", *said])[:300])
         answer = output if any("{output}" in word for word in words) else printed
-        return answer.read_text("utf-8", "replace") if answer.exists() else ""
+        return decode(answer.read_bytes()) if answer.exists() else ""
 
 
 def _wait(process: "subprocess.Popen[bytes]", timeout: float, files: list[Path]) -> int:
@@ -142,21 +145,3 @@ def _wait(process: "subprocess.Popen[bytes]", timeout: float, files: list[Path])
                 os.killpg(process.pid, signal.SIGKILL)
         process.kill()
         process.wait()
-
-
-def _solutions(output: str) -> Iterator[list[int]]:
-    """Each ends at a 0, or at the end of its line if the output has no 0. `0:3` is three copies."""
-    matches = filter(None, map(_SOLUTION.fullmatch, _NUMBERED.sub("", output).splitlines()))
-    rows = [(list(map(int, m[1].replace(",", " ").split())), int(m[2] or 1)) for m in matches]
-    if not any(0 in numbers for numbers, _ in rows):
-        rows = [([*numbers, 0], copies) for numbers, copies in rows]
-    literals: list[int] = []
-    for numbers, copies in rows:
-        for number in numbers:
-            if number:
-                literals.append(number)
-            else:
-                yield from [literals] * copies
-                literals = []
-    if literals:
-        yield literals

@@ -44,7 +44,7 @@ class _CMSGen(PythonOracle):
         self.samples, self.bits = self.samples + m, self.bits + m * (self.n - len(prefix))
         return int(ones)
 
-    def check_repeats(self) -> None:
+    def check_repeats(self, most: int = 0) -> None:
         """One solver makes all the runs, so it never starts again."""
 
     def _strings(self, prefix: tuple[int, ...], count: int) -> list[list[bool]]:
@@ -61,17 +61,20 @@ class _CMSGen(PythonOracle):
             yield solution
 
 
-def unigen(formula: Formula, seed: int = 0) -> PythonOracle:
-    """UniGen, with a fresh seed for each call and the prefix as unit clauses. It has no weights."""
-    engines.extra("pyunigen")
+def unigen(formula: Formula, seed: int = 0, *, timeout: float | None = None) -> PythonOracle:
+    """UniGen, with a fresh seed for each call and the prefix as unit clauses. It has no weights.
+
+    `timeout` is the seconds that one call may take.
+    """
+    engines.extra("pyunigen"), engines.extra("pycmsgen")
     if formula.weighted:
         raise ValueError("UniGen samples uniformly, and cannot take this formula's weights")
 
     def sample(given: Formula, count: int, seed: int) -> Any:
-        solutions = engines.in_child("pyunigen", "unigen", given, count, seed)
+        solutions = engines.in_child("pyunigen", "unigen", given, count, seed, timeout=timeout)
         if not solutions:
             raise ValueError("no solution begins with this prefix")
-        return solutions[:count]
+        return solutions
 
     return from_function(formula, sample, seed)
 

@@ -39,12 +39,16 @@ def lines(path: Path) -> Iterator[str]:
                 raise ValueError(f"{path}: the compressed file is damaged: {error}") from None
     if len(data) > MAX_BYTES:
         raise ValueError(f"{path}: the text is larger than the limit of {MAX_BYTES >> 20} MiB")
+    return io.StringIO(decode(data), newline=None)
+
+
+def decode(data: bytes) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         # Only comments can hold more than ASCII, so a wrong guess can only misspell a name.
         text = data.decode("cp1252" if error.encoding == "utf-8" else _encoding(data), "replace")
-    return io.StringIO(text.replace("\ufeff", ""), newline=None)
+    return text.replace("\ufeff", "")
 
 
 def _encoding(data: bytes) -> str:

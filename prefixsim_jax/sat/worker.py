@@ -16,13 +16,14 @@ Clauses = list[list[int]]
 _SET_PARENT_DEATH_SIGNAL = 1
 # Ganak's weighted count comes back as a float, which spans about 2^-1000 to 2^1000.
 _SPAN = 1000
+# If UniGen estimates fewer solutions than about 85, it lists each once before it draws any. Those
+# are skipped, with room for an estimate that is too low.
+_FEW = 100
 
 
 def count(variables: int, clauses: Clauses, sampled: list[int]) -> int:
     import pyganak
 
-    if not _satisfiable(clauses):
-        return 0
     return int(_loaded(pyganak.Counter(), variables, clauses, sampled).count())
 
 
@@ -32,8 +33,6 @@ def log_chance(
     """The log of the chance of a solution, if each sampled variable is 0 or 1 independently."""
     import pyganak
 
-    if not _satisfiable(clauses):
-        return -math.inf
     for shift in range(_SPAN, _SPAN * (len(sampled) + 1), 2 * _SPAN - 100):
         counter = _loaded(pyganak.WeightedCounter(), variables, clauses, sampled)
         scale = 2 ** (shift / len(sampled))
@@ -42,6 +41,8 @@ def log_chance(
             counter.set_lit_weight(variable, one * scale)
         if (total := counter.count()) > 2.0**-_SPAN:
             return math.log(total) - len(sampled) * math.log(scale)
+        if shift == _SPAN and not count(variables, clauses, sampled):
+            return -math.inf
     raise ValueError("the weighted count is too small for a float")
 
 
@@ -52,10 +53,17 @@ def unigen(
 
     if not _satisfiable(clauses):
         return []
-    sampler = pyunigen.Sampler(seed=seed)
-    for clause in [[variables, -variables], *clauses]:
-        sampler.add_clause(clause)
-    return list(sampler.sample(num=wanted, sampling_set=sampled)[2])
+
+    def sample(count: int) -> Any:
+        sampler = pyunigen.Sampler(seed=seed)
+        for clause in [[variables, -variables], *clauses]:
+            sampler.add_clause(clause)
+        return sampler.sample(num=count, sampling_set=sampled)
+
+    cell, hashes, solutions = sample(wanted)
+    if cell << hashes <= _FEW:
+        return list(sample(wanted + 2 * _FEW)[2][-wanted:])
+    return list(solutions[:wanted])
 
 
 def _satisfiable(clauses: Clauses) -> bool:

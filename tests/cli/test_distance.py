@@ -1,9 +1,11 @@
 """`prefixsim distance`. Each interval is asked for at alpha = 1e-6, its false-failure rate."""
 
 import json
+import os
 import sys
 from decimal import Decimal
 
+import jax
 import pytest
 from typer.testing import CliRunner
 
@@ -67,6 +69,10 @@ def exits(prefix, count):
 """
 
 
+def solved(*case):
+    return pytest.param(*case, marks=pytest.mark.needs("pycmsgen"))
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -89,9 +95,11 @@ def run(tmp_path, monkeypatch):
     ("arguments", "distance"),
     [
         ("--sampler mine:ones --n 2", 3 / 4),
-        ("or.cnf --sampler mine:ones", 2 / 3),
-        ("or.cnf --sampler mine:fair", 1 / 4),
-        ("--sampler mine.py:ones --against mine:fair --n 2", 3 / 4),
+        ("or.cnf --count 3 --sampler mine:ones", 2 / 3),
+        ("or.cnf --count 3 --sampler mine:fair", 1 / 4),
+        pytest.param(
+            "--sampler mine.py:ones --against mine:fair --n 2", 3 / 4, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_sampler_of_ones_own(run, arguments, distance):
@@ -101,6 +109,7 @@ def test_a_sampler_of_ones_own(run, arguments, distance):
     assert 0 < found["samples"] <= found["worst_case_samples"]
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 def test_cmsgen_says_what_it_measured(run):
     result, found = run("or.cnf --check-conditioning")
     assert result.exit_code == 0, result.output
@@ -127,13 +136,14 @@ def test_a_failing_sampler_leaves_its_result_so_far(run):
     result, found = run("--sampler mine:flaky --n 2 --eps 0.01")
     assert result.exit_code == 2
     assert "raised OSError: gone [red]\\x1b[2J" in result.output
+    assert "(mine.py, line 16)" in result.output
     assert found["samples"] > 0 == found["low"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("none.cnf", "unsatisfiable"),
+        solved("none.cnf", "unsatisfiable"),
         ("bad.cnf", "bad.cnf, line 2: expected an integer"),
         ("missing.cnf", "missing.cnf: No such file"),
         ("or.cnf --eps 0", "between 0 and 1"),
@@ -144,14 +154,17 @@ def test_a_failing_sampler_leaves_its_result_so_far(run):
         ("or.cnf --near nan --far 0.1", "--near < --far"),
         ("or.cnf --count 0", "positive whole number"),
         ("or.cnf --count 2.5", "positive whole number"),
-        ("or.cnf --count 5", "cannot have so many"),
-        ("or.cnf --count 4", "the count given"),
-        ("none.cnf --count 1", "unsatisfiable"),
+        ("or.cnf --count 5 --sampler mine:ones", "cannot have so many"),
+        ("or.cnf --count 4 --sampler mine:ones", "the count given"),
+        solved("none.cnf --count 1", "unsatisfiable"),
         ("or.cnf --plot a.png", "needs --plain"),
         ("or.cnf --plain --plot a.txt", "must end in"),
         ("or.cnf --command absent-program", "no such executable"),
         ("or.cnf --command cat --sampler unigen", "not both"),
-        ("or.cnf --checkpoint or.cnf", "File exists"),
+        ("or.cnf --checkpoint or.cnf", "exists"),
+        ("or.cnf --timeout 5", "--timeout is for --command and unigen"),
+        ("or.cnf --sampler mine:ones --timeout 5", "--timeout is for --command and unigen"),
+        ("or.cnf --sampler unigen --timeout 0", "positive number of seconds"),
         ("--n 2", "give a FILE.cnf"),
         ("--sampler mine --n 2", "MODULE:FUNCTION"),
         ("--sampler mine:absent --n 2", "cannot load mine:absent"),
@@ -175,10 +188,6 @@ def test_no_distance_is_printed_from_no_samples(run):
     assert (result.exit_code, "distance" in result.output) == (2, False)
 
 
-def test_a_failing_sampler_is_located(run):
-    assert "(mine.py, line 16)" in run("--sampler mine:flaky --n 2 --eps 0.01")[0].output
-
-
 def test_a_cap_must_be_whole(run):
     result, found = run("--sampler mine:fair --n 2 --max-samples 1.5")
     assert (result.exit_code, found) == (2, None)
@@ -187,14 +196,14 @@ def test_a_cap_must_be_whole(run):
 
 def test_plain_output_with_a_witness_in_the_files_own_names(run, tmp_path):
     (tmp_path / "named.cnf").write_text("c 1 SSL bool\nc 2 $\\bad$\np cnf 2 1\n1 2 0\n")
-    result, found = run("named.cnf --plain --sampler mine:ones --plot out.svg")
+    result, found = run("named.cnf --count 3 --plain --sampler mine:ones --plot out.svg")
     assert result.exit_code == 0, result.output
     assert 0.5 < found["low"] <= 2 / 3 <= found["high"]
     assert (found["witness"]["sampler"], found["frequencies"]) == (1, [1, 1])
     assert found["witness"]["reference"] == pytest.approx(1 / 3)
     assert "SSL (x1)" in found["witness"]["event"]
     assert "holds in 100.0% of the sampler's output" in result.output
-    assert "SSL (x1): 100% against 67%" in (tmp_path / "out.svg").read_text()
+    assert "SSL (x1): 100% against 67%" in (tmp_path / "out.svg").read_text("utf-8")
 
 
 def test_a_large_support_says_what_plain_samples_cannot_do(run):
@@ -214,7 +223,7 @@ def test_a_large_support_says_what_plain_samples_cannot_do(run):
     ],
 )
 def test_a_decision_is_the_exit_status(run, mode, arguments, decision, status):
-    result, found = run(f"or.cnf --near 0.05 --far 0.45 {mode} {arguments}")
+    result, found = run(f"or.cnf --count 3 --near 0.05 --far 0.45 {mode} {arguments}")
     assert (found["decision"], result.exit_code) == (decision, status)
     assert ("--plain measures" in result.output) == (not mode)
 
@@ -230,7 +239,7 @@ def test_a_sampler_that_repeats_gets_no_distance(run, mode):
 
 @pytest.mark.parametrize("arguments", ["--sampler mine:fair", "--sampler mine:copying --plain"])
 def test_non_solutions_are_reported(run, arguments):
-    result, found = run(f"or.cnf {arguments}")
+    result, found = run(f"or.cnf --count 3 --max-samples 500 {arguments}")
     assert (found["non_solution"], found["non_solutions"] > 0) == ([-1, -2], True)
     assert "are not solutions, such as -1 -2" in result.output
 
@@ -238,15 +247,16 @@ def test_non_solutions_are_reported(run, arguments):
 @pytest.mark.parametrize("mode", ["", "--plain"])
 @pytest.mark.parametrize("name", ["honest", "literals", "handed"])
 def test_a_function_is_handed_the_formula(run, mode, name):
-    result, found = run(f"or.cnf --sampler mine:{name} {mode}")
+    result, found = run(f"or.cnf --count 3 --sampler mine:{name} {mode}")
     assert (result.exit_code, found["low"], found["non_solutions"]) == (0, 0, 0)
 
 
 def test_a_function_of_the_count_alone_serves_for_plain_output(run):
-    assert run("or.cnf --sampler mine:unconditioned --plain")[1]["low"] == 0
-    assert "so use --plain" in run("or.cnf --sampler mine:unconditioned")[0].output
+    assert run("or.cnf --count 3 --sampler mine:unconditioned --plain")[1]["low"] == 0
+    assert "so use --plain" in run("or.cnf --count 3 --sampler mine:unconditioned")[0].output
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 def test_a_weighted_target(run, tmp_path):
     (tmp_path / "w.cnf").write_text("c ind 1 2 0\np cnf 3 1\nw 1 0.9\nw 3 0.1\n1 2 0\n")
     result, found = run("w.cnf --plain --sampler mine:ones --eps 0.05")
@@ -255,12 +265,14 @@ def test_a_weighted_target(run, tmp_path):
     assert "ignores the weights of variables that are not sampled" in result.output
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 def test_one_solution_is_at_distance_0(run, tmp_path):
     (tmp_path / "one.cnf").write_text("p cnf 2 2\n-1 0\n2 0\n")
-    assert [run(f"one.cnf {mode}")[1]["low"] for mode in ("", "--plain")] == [0, 0]
-    assert run("one.cnf --plain")[1]["value"] == 0
+    conditioned, plain = (run(f"one.cnf {mode}")[1] for mode in ("", "--plain"))
+    assert conditioned["low"] == plain["low"] == plain["value"] == 0
 
 
+@pytest.mark.needs("pycmsgen")
 @pytest.mark.parametrize("arguments", ["--cost", "--count 3 --plain"])
 def test_no_counting_when_none_is_needed(run, monkeypatch, arguments):
     monkeypatch.setattr("prefixsim_jax.sat.engines.in_child", None)
@@ -269,6 +281,7 @@ def test_no_counting_when_none_is_needed(run, monkeypatch, arguments):
     assert found["models"] == (None if arguments == "--cost" else 3)
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 def test_a_huge_count_is_shown_and_opens(run, tmp_path):
     (tmp_path / "huge.cnf").write_text("p cnf 14400 1\n1 2 3 0\n")
     result, found = run("huge.cnf --plain --max-samples 1")
@@ -286,11 +299,11 @@ def test_a_sampler_that_exits_is_no_pass(run):
     assert run("--sampler mine:exits --n 2 --near 0 --far 0.5")[0].exit_code == 2
 
 
-@pytest.mark.parametrize("mode", ["", "--plain"])
+@pytest.mark.parametrize("mode", [pytest.param("", marks=pytest.mark.slow), "--plain"])
 def test_a_checkpoint_resumes_a_sampler_that_seeds_itself(run, monkeypatch, mode):
     def afresh(arguments):
         sys.modules.pop("mine", None)
-        return run(f"or.cnf --sampler mine:budgeted {mode} {arguments}")
+        return run(f"or.cnf --count 3 --sampler mine:budgeted {mode} {arguments}")
 
     whole = afresh("")[1]
     monkeypatch.setenv("BUDGET", str(whole["samples"] // 2))
@@ -304,6 +317,7 @@ def test_a_checkpoint_resumes_a_sampler_that_seeds_itself(run, monkeypatch, mode
     assert sys.modules["mine"].calls == 0
 
 
+@pytest.mark.needs("pycmsgen")
 def test_a_checkpoint_is_extended_with_fresh_seeds_and_knows_its_run(run, tmp_path):
     (tmp_path / "wide.cnf").write_text("p cnf 40 1\n1 2 0\n")
     for cap in 32, 64:
@@ -314,3 +328,48 @@ def test_a_checkpoint_is_extended_with_fresh_seeds_and_knows_its_run(run, tmp_pa
     for arguments, other in ("or.cnf", "formula"), ("wide.cnf --sampler mine:fair", "sampler"):
         result, _ = run(f"{arguments} --checkpoint kept")
         assert (result.exit_code, f"is of another {other}" in result.output) == (2, True)
+
+
+@pytest.mark.needs("pycmsgen", "pyunigen")
+def test_unigen_is_uniform_on_few_solutions(run, tmp_path):
+    (tmp_path / "free.cnf").write_text("p cnf 6 0\n")
+    result, found = run("free.cnf --count 64 --plain --sampler unigen --max-samples 256")
+    assert (result.exit_code, found["low"]) == (0, 0)
+
+
+@pytest.mark.needs("pycmsgen", "pyunigen")
+def test_unigen_keeps_to_the_time_limit(run):
+    result, _ = run("or.cnf --count 3 --sampler unigen --timeout 1e-6")
+    assert (result.exit_code, "took more than 1e-06 s" in result.output) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("package", "arguments"),
+    [("pycmsgen", ""), ("pyganak", "--sampler mine:ones"), ("pyunigen", "--sampler unigen")],
+)
+def test_a_missing_package_is_named(run, monkeypatch, package, arguments):
+    monkeypatch.setitem(sys.modules, package, None)
+    result, _ = run(f"or.cnf {arguments}")
+    assert (result.exit_code, f"error: {package} is missing" in result.output) == (2, True)
+
+
+@pytest.mark.parametrize("function", [True, False])
+def test_jax_starts_without_the_memory_of_a_gpu_and_leaves_no_setting(run, monkeypatch, function):
+    def settings():
+        return jax.config.values["jax_platforms"], os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE")
+
+    def devices(*backend, real=jax.devices):
+        seen.append(settings())
+        return real(*backend)
+
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    monkeypatch.setattr(jax, "devices", devices)
+    monkeypatch.setattr("shutil.which", str)
+    monkeypatch.setattr(
+        "prefixsim_jax.sat.program._run", lambda *_: seen.append(settings()) or "11"
+    )
+    before, seen = settings(), []
+    sampler = "--sampler mine:ones" if function else "--command mine"
+    assert run(f"{sampler} --n 2 --plain --max-samples 1")[0].exit_code == 0
+    assert seen[0] == ((before[0], "false") if function else ("cpu", None))
+    assert {*seen[1:], settings()} == {before}

@@ -146,3 +146,53 @@ def test_true_conditioning_is_rejected_no_more_than_alpha():
 def test_the_conditioning_test_needs_a_wrapped_sampler():
     with pytest.raises(TypeError, match=r"expected PythonOracle\(sample, n\), got Coins"):
         ps.check_conditioning(Coins())
+
+
+@pytest.mark.parametrize(
+    ("tokens", "vocabulary"), [((2, 3), 4), ((0, 1, 2), 3), ((7, 40_000), 50_000)]
+)
+def test_conditioning_is_tested_on_tokens(tokens, vocabulary):
+    rng = np.random.default_rng(0)
+
+    def sample(prefix, count):
+        x = rng.choice(tokens, (count, 2))
+        x[:, 0] = prefix or x[:, 1]
+        return x
+
+    found = ps.check_conditioning(ps.PythonOracle(sample, 2, vocabulary))
+    assert (found.p_value < 1e-50, found.tested) == (True, len(tokens))
+    assert found.plain == (found.prefix == (found.token,))
+
+
+def decoder(seed, noises):
+    """Gumbel-max over 3 positions, with noise of its own at each (3), or one vector for all (1)."""
+    rng, logits = np.random.default_rng(seed), np.random.default_rng(0).normal(size=(12, 12))
+
+    def sample(prefix, count):
+        noise, x = rng.gumbel(size=(noises, count, 12)), np.zeros((count, 4), int)
+        x[:, 1 : 1 + len(prefix)] = prefix
+        for i in range(len(prefix), 3):
+            x[:, i + 1] = (logits[x[:, i]] + noise[i % noises]).argmax(1)
+        return x[:, 1:]
+
+    return ps.PythonOracle(sample, 3, 12)
+
+
+def test_noise_that_is_reused_at_every_step_is_caught():
+    assert ps.check_conditioning(decoder(0, noises=1)).p_value < 1e-9
+
+
+def test_true_conditioning_of_tokens_is_rejected_no_more_than_alpha():
+    runs = [ps.check_conditioning(decoder(seed, noises=3), 200) for seed in range(40)]
+    # Pr[Bin(40, 0.1) > 17] is below 1e-7.
+    assert sum(run.p_value <= 0.1 for run in runs) <= 17
+
+
+@pytest.mark.parametrize(
+    ("n", "message"), [(1, "no conditioning to test"), (2, "nothing was tested")]
+)
+def test_nothing_tested_is_no_pass(n, message):
+    rng = np.random.default_rng(0)
+    oracle = ps.PythonOracle(lambda _, count: rng.integers(10**6, size=(count, n)), n, 10**6)
+    with pytest.raises(ValueError, match=message):
+        ps.check_conditioning(oracle)

@@ -55,6 +55,7 @@ def test_saved_forms_read_alike(read, content):
     assert read(content) == FORMULA
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 @pytest.mark.parametrize(
     ("text", "sampled", "solutions"),
     [
@@ -121,6 +122,7 @@ def test_a_malformed_file_gets_its_line_and_cause(read, text, message):
         read(text)
 
 
+@pytest.mark.needs("pyganak")
 @pytest.mark.parametrize(
     "weights",
     [
@@ -159,6 +161,7 @@ def test_the_size_limit_applies_after_decompression(read):
 literals = st.integers(1, 4).flatmap(lambda v: st.sampled_from([v, -v]))
 
 
+@pytest.mark.needs("pyganak")
 @settings(max_examples=15)
 @given(st.lists(st.lists(literals, max_size=3), max_size=5), st.sets(st.integers(1, 5), min_size=1))
 def test_counts_against_brute_force(clauses, sampled):
@@ -170,6 +173,7 @@ def test_counts_against_brute_force(clauses, sampled):
     assert sat.count_solutions(sat.Formula(5, clauses, sorted(sampled))) == len(solutions)
 
 
+@pytest.mark.needs("pycmsgen")
 def test_cmsgen_is_not_its_own_conditional():
     # The gap after x1 = 1 is 0.1, over about 12,000 visits: 15 deviations.
     found = ps.check_conditioning(sat.cmsgen(sat.Formula(2, [(1, 2)], (1, 2))), 20_000)
@@ -177,17 +181,29 @@ def test_cmsgen_is_not_its_own_conditional():
     assert found.prefix == (1,)
 
 
+@pytest.mark.needs("pycmsgen")
 def test_the_seed_decides_the_runs():
     first, again, other = (sat.cmsgen(FORMULA, seed).sample((), 200) for seed in (1, 1, 2))
     assert first == again != other
 
 
-def test_a_missing_extra_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pycmsgen", None)
-    with pytest.raises(ImportError, match="extra `sat`"):
-        sat.cmsgen(FORMULA)
+@pytest.mark.parametrize(
+    ("package", "use"),
+    [("pycmsgen", sat.cmsgen), ("pyganak", sat.count_solutions), ("pyunigen", sat.unigen)],
+)
+def test_a_missing_package_says_how_to_install_it(monkeypatch, package, use):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"{package} is missing.*extra `sat`"):
+        use(FORMULA)
 
 
+@pytest.mark.needs("pyganak")
+def test_no_solution_has_no_weight():
+    with pytest.raises(ValueError, match="unsatisfiable"):
+        sat.target(sat.Formula(2, [(1,), (-1,)], (1, 2), {2: 1, -2: 3}))
+
+
+@pytest.mark.needs("pycmsgen")
 def test_counting_next_bits_makes_the_same_runs_as_drawing_strings():
     quick, whole = sat.cmsgen(FORMULA, 3), sat.cmsgen(FORMULA, 3)
     for prefix in (), (1,), (0,):

@@ -38,12 +38,16 @@ def test_part_of_a_sorted_answer_is_a_fair_sample(tmp_path):
 
 
 def test_a_version_1_file_opens(tmp_path):
-    (path := tmp_path / "j").write_text(VERSION_1)
+    (path := tmp_path / "j").write_bytes(VERSION_1.encode())
     with closing(Journal(path, {"formula": "f"})) as journal:
         ((prefix, batch),) = journal.answers
         assert (prefix, batch.tolist()) == ((1,), [[0, 1], [1, 0]])
-        with pytest.raises(ValueError, match="in use by another run"):
-            Journal(path, {"formula": "f"})
+
+
+@pytest.mark.needs("fcntl")
+def test_an_open_journal_is_locked(tmp_path):
+    with closing(Journal(tmp_path / "j", {})), pytest.raises(ValueError, match="in use by another"):
+        Journal(tmp_path / "j", {})
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,9 @@ def sat_target():
     return sat.uniform(sat.Formula(6, [range(1, 7)], range(1, 7)), 63)
 
 
-@pytest.mark.parametrize("size", [2, 3, 4, 9])
+@pytest.mark.parametrize(
+    "size", [2, pytest.param(3, marks=pytest.mark.slow), pytest.param(4, marks=pytest.mark.slow), 9]
+)
 def test_a_parity_among_unbiased_bits_is_found_and_weighed_exactly(size):
     places, noise = np.arange(size) * 4 + 1, 0.1 if size < 9 else 0
 
@@ -81,12 +83,14 @@ def test_a_parity_among_unbiased_bits_is_found_and_weighed_exactly(size):
     assert (found.simplest.reference, found.simplest.exact) == (0.5, True)
 
 
+@pytest.mark.slow
 def test_a_perfect_sampler_on_a_large_support_stops_without_a_finding():
     found = estimate_plain_tv(KEY, edited(24, lambda x, rng: None), cube(24), 0.1, SURE)
     assert (found.low, found.samples, found.support_too_large) == (0, 10_000, True)
     assert found.value < 0.05 < 0.99 < found.high
 
 
+@pytest.mark.slow
 def test_a_copied_token_is_found_against_a_target_that_is_sampled():
     def edit(x, rng):
         x[:, 7] = np.where(rng.random(len(x)) < 0.5, x[:, 2], x[:, 7])
@@ -102,6 +106,7 @@ def test_a_copied_token_is_found_against_a_target_that_is_sampled():
     assert (found.simplest.event, found.simplest.exact) == ("x[2] = x[7]", False)
 
 
+@pytest.mark.slow
 def test_a_slight_bias_in_every_bit_is_found_by_the_mass():
     from scipy.stats import binom
 

@@ -26,6 +26,8 @@ verify.cli.main()
 
 @pytest.fixture
 def script(tmp_path):
+    pytest.importorskip("posix")
+
     def script(code, arguments="", **options):
         (path := tmp_path / "my sampler.sh").write_text(code)
         return sat.command(FORMULA, f"sh '{path}' {arguments}", **options)
@@ -49,19 +51,18 @@ def running(pid):
     return status.strip()[:1] not in (b"", b"Z")
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1 -2 3 0\n-1 2 3 0\n-1 2 -3 0\n",
-        "c 3 samples\ns SATISFIABLE\nv 1 -2\nv 3 0\nv -1 2 0\nv 2 -1 0\nc done\n",
-        "1 -2\r\n-1 2\r\n-1, 2",
-        "1, 1 -2\n2, -1 2\n3, -1 2\n",
-        "v1 -2 0:1\nv-1 2 0:2\n",
-    ],
-    ids=lambda _: "",
-)
-def test_solutions_as_programs_print_them(script, text):
-    assert rows(script(f"printf %s '{text}'; exit 10"), 3) == [[0, 1], [1, 0], [1, 0]]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_programs_output_is_read_in_any_encoding(script, tmp_path, encoding):
+    (tmp_path / "printed").write_text("1 -2 3 0\n-1 2 3 0\n-1 2 -3 0\n", encoding)
+    assert rows(script(f"cat '{tmp_path}/printed'; exit 10"), 3) == [[0, 1], [1, 0], [1, 0]]
+
+
+@pytest.mark.parametrize(("platform", "path"), [("win32", r"C:\my\s.exe"), ("linux", "C:mys.exe")])
+def test_a_backslash_is_part_of_a_path_on_windows(monkeypatch, platform, path):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        words = sat.program.split(r'C:\my\s.exe "a b" #1')
+    assert words == [path, "a b", "#1"]
 
 
 def test_what_the_program_is_given(script, tmp_path):
@@ -85,7 +86,6 @@ def test_a_file_is_passed_on_in_its_own_words(script, tmp_path):
         ("echo no licence >&2; exit 4", "status 4: no licence"),
         ("echo s UNKNOWN", "printed no solution, but 's UNKNOWN'"),
         ("echo 1 3 0", "sampled variable 2 no value"),
-        ("echo 1 -1 2 0", "sampled variable 1 both values"),
         ("printf '1 2\\n1 -2\\n-1 2\\n'", "batches repeat"),
     ],
 )
@@ -102,8 +102,8 @@ def test_the_time_limit_ends_the_whole_process_group(script, tmp_path):
     eventually(lambda: not running((tmp_path / "pid").read_text().strip()))
 
 
+@pytest.mark.needs("pycmsgen", "pyunigen")
 def test_unigen_has_a_fresh_seed_for_each_call():
-    pytest.importorskip("pyunigen")
     oracle = sat.unigen(sat.Formula(5, [(1, 2)], (5, 2, 1)))
     first, second = (rows(oracle, 200, (1,)) for _ in range(2))
     assert first != second
@@ -111,6 +111,16 @@ def test_unigen_has_a_fresh_seed_for_each_call():
     assert set(map(tuple, first)) == {(0, 1), (1, 0), (1, 1)}
 
 
+@pytest.mark.needs("pycmsgen", "pyunigen")
+@pytest.mark.parametrize("clauses", [[(7,)], [(1, 2), (3, 4)], [(1, 2, 3), (4, 5)]], ids=str)
+def test_unigen_draws_few_solutions_with_replacement(clauses):
+    """With 64, 72 or 84 solutions, 60 independent samples all differ with a chance below 1e-12."""
+    drawn = rows(sat.unigen(sat.Formula(7, clauses, range(1, 8))), 60)
+    assert len(set(map(tuple, drawn))) < len(drawn) == 60
+
+
+@pytest.mark.needs("posix", "pyganak")
+@pytest.mark.slow
 def test_ctrl_c_ends_a_long_count(tmp_path):
     rng = np.random.default_rng(0)
     clauses = rng.integers(1, 301, (600, 3)) * rng.choice([-1, 1], (600, 3))
@@ -131,6 +141,7 @@ def test_ctrl_c_ends_a_long_count(tmp_path):
             process.kill()
 
 
+@pytest.mark.needs("posix", "pyganak")
 @pytest.mark.slow
 def test_paid_samples_survive_a_kill(tmp_path):
     (tmp_path / "f.cnf").write_text("p cnf 2 1\n1 2 0\n")
@@ -162,7 +173,7 @@ def sorting(monkeypatch, n, lines, fixed_seed=False):
         return "\n".join(" ".join(map(str, row)) for row in signed.tolist())
 
     monkeypatch.setattr(sat.program, "_run", run)
-    return sat.command(sat.Formula(n, [], range(1, n + 1)), "sh")
+    return sat.command(sat.Formula(n, [], range(1, n + 1)), [sys.executable])
 
 
 def test_a_sorted_surplus_is_sampled_fairly(monkeypatch):
@@ -183,6 +194,7 @@ def test_a_fixed_seed_shows_behind_a_sorted_surplus(monkeypatch):
         [rows(oracle, 32) for _ in range(2)]
 
 
+@pytest.mark.needs("pycmsgen")
 def test_a_wrong_count_is_refused_before_a_sample_is_spent():
     oracle = sat.cmsgen(FORMULA)
     with pytest.raises(ValueError, match="the count given"):
@@ -190,6 +202,7 @@ def test_a_wrong_count_is_refused_before_a_sample_is_spent():
     assert oracle.samples == 0
 
 
+@pytest.mark.needs("posix")
 @pytest.mark.parametrize(("mode", "cause"), [(0o644, "not executable"), (0o755, r"write \./mine")])
 def test_a_file_that_cannot_be_run_is_told_from_a_missing_one(tmp_path, monkeypatch, mode, cause):
     monkeypatch.chdir(tmp_path)

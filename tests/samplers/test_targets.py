@@ -52,6 +52,7 @@ def enumerated(formula):
     return np.array(list(weights)), np.array(list(weights.values()))
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(formulas(), rules)
 def test_a_circuit_is_exact(formula, rule):
@@ -68,6 +69,8 @@ def test_a_circuit_is_exact(formula, rule):
         assert stats.binom.sf(counts - 1, 200, masses.clip(0, 1)).min() > 1e-12
 
 
+@pytest.mark.slow
+@pytest.mark.needs("pycmsgen", "pyganak")
 @settings(max_examples=15)
 @given(formulas(), rules)
 def test_ganak_weighs_solutions_and_events(formula, rule):
@@ -81,6 +84,7 @@ def test_ganak_weighs_solutions_and_events(formula, rule):
     assert by_counts.mass(rule) == pytest.approx(masses @ rule(Strings(x, None)))
 
 
+@pytest.mark.needs("pyganak")
 @pytest.mark.parametrize("weight", [1e-9, 1e9])
 def test_a_total_weight_beyond_the_range_of_a_float(weight):
     weights = {s * v: weight if s > 0 else 1 for v in range(1, 401) for s in (1, -1)}
@@ -88,6 +92,7 @@ def test_a_total_weight_beyond_the_range_of_a_float(weight):
     assert sat.target(formula).log_total == pytest.approx(200 * math.log(weight**2 + 2 * weight))
 
 
+@pytest.mark.needs("pycmsgen")
 def test_cmsgen_follows_the_weights_of_free_variables():
     formula = sat.Formula(3, [], (1, 2, 3), {1: 3, -1: 1, 2: 0.01, -2: 0.09})
     # By Hoeffding, a false failure has chance 7e-7.
@@ -95,6 +100,7 @@ def test_cmsgen_follows_the_weights_of_free_variables():
     np.testing.assert_allclose(shares, [0.75, 0.1, 0.5], atol=0.02)
 
 
+@pytest.mark.needs("pycmsgen")
 def test_a_wrong_count_is_refused():
     formula = sat.Formula(20, [(1, 2)], range(1, 21))
     with pytest.raises(ValueError, match=r"add up to 2\^19.58.*count given is 2\^19.0"):
@@ -111,6 +117,7 @@ def test_the_search_gives_up_at_its_limit():
     assert compile_formula(chain, work=100) is None
 
 
+@pytest.mark.needs("pycmsgen", "pyganak")
 def test_without_a_circuit_ganak_still_gives_a_witness(monkeypatch):
     monkeypatch.setattr(targets, "compile_formula", lambda formula: None)
     monkeypatch.setattr(counted, "_MARGINALS", 0)

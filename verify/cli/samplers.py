@@ -3,10 +3,9 @@
 import hashlib
 import inspect
 import os
-import shlex
 import shutil
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,12 @@ from typing import Any
 import prefixsim_jax as ps
 from prefixsim_jax import sat
 from prefixsim_jax.sat import engines
+from prefixsim_jax.sat.program import TIMEOUT, split
 from prefixsim_jax.sat.solvers import as_bits
 from verify.support import loading
 
 CHAIN_RULE = "the distribution that the chain rule builds from"
 
-_BUILT_IN = {"cmsgen": ("CMSGen", sat.cmsgen), "unigen": ("UniGen", sat.unigen)}
 _SCRIPTS = (".py", ".sh", ".jl", ".js", ".jar", ".pl", ".rb", ".R")
 
 
@@ -30,13 +29,13 @@ class Sampler:
     Attributes:
         start: makes its oracle from a seed.
         files: its code, as far as that can be told.
-        may_restart: whether it may have a fixed seed of its own.
+        function: whether it is the user's function, which may seed itself, and may use JAX.
     """
 
     name: str
     start: Callable[[int], ps.PythonOracle]
     files: Iterable[str] = ()
-    may_restart: bool = False
+    function: bool = False
 
     def measured(self, plain: bool) -> str:
         if plain:
@@ -48,35 +47,6 @@ class Sampler:
     def fingerprint(self) -> list[str]:
         codes = (Path(file).read_bytes() for file in self.files if os.access(file, os.R_OK))
         return [self.name, *(hashlib.sha256(code).hexdigest() for code in codes)]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A sampler, what it is compared with, and how to describe both."""
-
-    sampler: ps.PythonOracle
-    reference: ps.PythonOracle | ps.Masses
-    measured: str
-    against: str
-    models: int | None = None
-    variables: list[int] = field(default_factory=list)
-
-
-def comparison(
-    file: Path | None, n: int | None, sampler: str | None, against: str | None, seed: int
-) -> Comparison:
-    """The sampler is CMSGen unless one is named. The reference is the target, likewise."""
-    formula = formula_of(file, n, sampler is not None)
-    first = named(sampler or "cmsgen", formula)
-    variables = list(formula.sampled) if file else []
-    if against:
-        second = named(against, formula)
-        pair = first.start(seed), second.start(seed + 2**32)
-        return Comparison(*pair, first.measured(False), second.measured(False), None, variables)
-    target = sat.target(formula, None if file else 2**formula.variables)
-    words = first.measured(False), target_in_words(file, formula)
-    models = target.solutions if file else None
-    return Comparison(first.start(seed), target, *words, models, variables)
 
 
 def formula_of(file: Path | None, n: int | None, own_sampler: bool) -> sat.Formula:
@@ -99,20 +69,23 @@ def target_in_words(file: Path | None, formula: sat.Formula) -> str:
     return f"uniform on the solutions of {file}"
 
 
-def named(name: str, formula: sat.Formula) -> Sampler:
+def named(name: str, formula: sat.Formula, timeout: float | None) -> Sampler:
     """`cmsgen`, `unigen`, or a Python function as MODULE:FUNCTION."""
-    if name.lower() in _BUILT_IN:
-        title, start = _BUILT_IN[name.lower()]
-        return Sampler(title, partial(start, formula))
+    if name.lower() == "cmsgen":
+        return Sampler("CMSGen", partial(sat.cmsgen, formula))
+    if name.lower() == "unigen":
+        return Sampler("UniGen", partial(sat.unigen, formula, timeout=timeout))
     function = load_function(name)
     source = getattr(inspect.getmodule(function), "__file__", None)
     return Sampler(name, partial(_python, function, formula), [source] if source else [], True)
 
 
-def program(template: str, formula: sat.Formula, file: Path | None, timeout: float) -> Sampler:
-    start = partial(sat.command, formula, template, timeout=timeout, source=file)
+def program(
+    template: str, formula: sat.Formula, file: Path | None, timeout: float | None
+) -> Sampler:
+    start = partial(sat.command, formula, template, timeout=timeout or TIMEOUT, source=file)
     start(0)  # Refuses a command that cannot be split or found.
-    executable, *arguments = shlex.split(template)
+    executable, *arguments = split(template)
     scripts = [word for word in arguments if word.endswith(_SCRIPTS) and os.path.isfile(word)]
     return Sampler(f"`{template}`", start, [str(shutil.which(executable)), *scripts])
 

@@ -52,7 +52,9 @@ def command(
             "--command", metavar="TEXT", help="A sampler to run: 'PROGRAM {cnf} {count} {seed}'."
         ),
     ] = None,
-    timeout: Annotated[float, _option("SECONDS", "The limit on one run of --command.")] = 600,
+    timeout: Annotated[
+        float | None, _option("SECONDS", "The limit on one run of --command (600) or of unigen.")
+    ] = None,
     count: Annotated[str | None, _option("N", "The number of solutions, if known.")] = None,
     checkpoint: Annotated[Path | None, _option("DIR", "Keep samples here, and resume.")] = None,
     plot: Annotated[

@@ -35,7 +35,7 @@ class Side:
             journal = stack.enter_context(closing(Journal(path, identity)))
             # Each resumption that added a sample has a seed of its own.
             fresh = sampler.start(seed + 2**33 * len(journal.answers))
-            self.journaled = Journaled(fresh, journal, sampler.may_restart)
+            self.journaled = Journaled(fresh, journal, may_restart=sampler.function)
         self.oracle: ps.PythonOracle = self.journaled or sampler.start(seed)
         if formula.clauses and (request.plain or sampler.name != "CMSGen"):
             self.oracle = self.watched = Watched(self.oracle, formula)
@@ -45,8 +45,8 @@ def sides_of(request: Request, formula: sat.Formula, stack: ExitStack) -> list[S
     if request.program is not None:
         chosen = [samplers.program(request.program, formula, request.file, request.timeout)]
     else:
-        chosen = [samplers.named(request.sampler or "cmsgen", formula)]
-    chosen += [samplers.named(request.against, formula)] if request.against else []
+        chosen = [samplers.named(request.sampler or "cmsgen", formula, request.timeout)]
+    chosen += [samplers.named(request.against, formula, request.timeout)] if request.against else []
     return [Side(each, bool(i), formula, request, stack) for i, each in enumerate(chosen)]
 
 

@@ -30,7 +30,7 @@ class Request:
     near: float | None
     far: float | None
     program: str | None
-    timeout: float
+    timeout: float | None
     count: str | None
     checkpoint: Path | None
     plot: Path | None
@@ -43,11 +43,18 @@ class Request:
             raise ValueError(
                 f"--eps and --alpha must lie strictly between 0 and 1, got {self.eps}, {self.alpha}"
             )
+        names = [name.lower() for name in (self.sampler, self.against) if name]
         conflicts = {
             "give both --near and --far, or neither": (self.near is None) != (self.far is None),
             "give --sampler or --command, not both": self.sampler and self.program is not None,
             "--plain needs a target with known masses, so it cannot take --against": (
                 self.plain and self.against
+            ),
+            "--timeout must be a positive number of seconds": (
+                self.timeout is not None and not self.timeout > 0
+            ),
+            "--timeout is for --command and unigen; other samplers cannot be stopped in a call": (
+                self.timeout and self.program is None and "unigen" not in names
             ),
             "--plot draws the plain output, so it needs --plain": self.plot and not self.plain,
             "--plot must end in .png, .svg or .pdf": (

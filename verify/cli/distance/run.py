@@ -1,6 +1,7 @@
 """One run of the command: build the sides, count, measure, report."""
 
 import math
+import os
 import signal
 import sys
 import threading
@@ -18,7 +19,8 @@ from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_pl
 from prefixsim_jax.estimators.plain.result import PlainEstimate
 from prefixsim_jax.estimators.plain.run import plain_tv_cost
 from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
-from prefixsim_jax.oracles.python import PROBE, RepeatError
+from prefixsim_jax.oracles.conditioning import plain_strings
+from prefixsim_jax.oracles.dependence import PROBE
 from prefixsim_jax.sat import engines
 from verify.cli import samplers
 from verify.cli.distance import plot, terminal
@@ -28,6 +30,7 @@ from verify.cli.errors import refuse
 from verify.support import output
 
 STATUS = {"close": 0, "far": 1, "undecided": 3}
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 
 Document = dict[str, Any]
 
@@ -39,13 +42,14 @@ def run(request: Request) -> int:
     with ExitStack() as stack:
         _interrupt_on_termination(stack)
         sides = sides_of(request, formula, stack)
+        _start_jax(shared=any(side.sampler.function for side in sides))
         oracle = sides[0].oracle
         reference, models = _reference(request, formula, sides)
         document = _setting(request, formula, sides, reference, models)
         terminal.setting(document, formula, models)
         stop = None
         if not request.cost:
-            if request.check_conditioning and own:
+            if request.check_conditioning and (own or oracle.n == 1):
                 _require_strings(oracle)
             stop = _measure(request, sides, reference, document)
             _account(sides, document)
@@ -61,6 +65,23 @@ def run(request: Request) -> int:
     if stop:
         refuse(str(stop))
     return STATUS[document.get("decision", "close")]
+
+
+def _start_jax(shared: bool) -> None:
+    """Leave a GPU's memory to the sampler, where JAX would reserve three quarters of it.
+
+    A function in this process (`shared`) may need JAX on the GPU, so then JAX only takes memory as
+    it is used. JAX reads these settings once, and they are put back before any sampler runs.
+    """
+    platforms = jax.config.values["jax_platforms"]
+    with ExitStack() as stack:
+        if not shared:
+            jax.config.update("jax_platforms", "cpu")
+            stack.callback(jax.config.update, "jax_platforms", platforms)
+        elif _PREALLOCATE not in os.environ:
+            os.environ[_PREALLOCATE] = "false"
+            stack.callback(os.environ.pop, _PREALLOCATE)
+        jax.devices()
 
 
 def _interrupt_on_termination(stack: ExitStack) -> None:
@@ -148,7 +169,7 @@ def _measure(
             )
         except (ps.SamplerError, KeyboardInterrupt) as error:
             stop = error
-    if isinstance(stop, RepeatError) or isinstance(stop and stop.__cause__, RepeatError):
+    if isinstance(stop, ps.RepeatError):
         latest = None
 
     ends = (
@@ -193,7 +214,7 @@ def _account(sides: list[Side], document: Document) -> None:
 def _require_strings(oracle: ps.PythonOracle) -> None:
     """Spend one sample, so that a test which cannot run is refused before the estimate."""
     try:
-        ps.check_conditioning(oracle, samples=1)
+        plain_strings(oracle, 1)
     except ps.SamplerError as error:
         refuse(str(error))
 

@@ -137,7 +137,7 @@ def _decision(document: Document) -> str:
 def conditioning(document: Document) -> None:
     found = document["conditioning"]
     if found["p_value"] <= document["alpha"]:
-        prefix = "".join(map(str, found["prefix"] or ()))
+        prefix = "".join(map(str, found["prefix"]))
         finding = (
             f"differs from the plain runs: after {prefix}, the next bit is 1 in "
             f"{found['plain']:.0%} of plain and {found['conditioned']:.0%} of conditioned runs"
