@@ -11,14 +11,18 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params
 
 from prefixsim_jax.distributions.from_numpyro import operations, tracing
 from prefixsim_jax.distributions.from_numpyro.families import Family
+from prefixsim_jax.distributions.from_numpyro.forms import (
+    Call,
+    Cond,
+    Form,
+    Scan,
+    Type,
+    form_of,
+    type_of,
+)
 from prefixsim_jax.distributions.from_numpyro.operations import Operation
 
 MAX_NODES = 2_000_000
-
-
-class Type(NamedTuple):
-    shape: tuple[int, ...]
-    dtype: Any
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -56,10 +60,10 @@ class Graph:
     """`draws` has a node for each time that a site is sampled, in the order of sampling."""
 
     def __init__(self, program: ClosedJaxpr) -> None:
-        self.key = Node(_type(program.jaxpr.invars[0]))
+        self.key = Node(type_of(program.jaxpr.invars[0]))
         self.draws: dict[Node, Source | Branches] = {}
         self._nodes: dict[Any, Node] = {}
-        self._operations: dict[int, Operation | None] = {}
+        self._readings: dict[int, Form | Operation] = {}
         self._constants: dict[Any, Node] = {}
         self._repeated: Iterator[Node] = iter(())
         self.outputs = self._call(program, [self.key])
@@ -68,12 +72,12 @@ class Graph:
         body = program.jaxpr
         known: dict[Any, Node] = dict(zip(body.invars, arguments, strict=True))
         for variable, value in zip(body.constvars, program.consts, strict=True):
-            known[variable] = self._constant(id(value), value, _type(variable))
+            known[variable] = self._constant(id(value), value, type_of(variable))
 
         def read(atom: Any) -> Node:
             if isinstance(atom, Literal):
                 return self._constant(
-                    id(atom), np.asarray(atom.val, _type(atom).dtype), _type(atom)
+                    id(atom), np.asarray(atom.val, type_of(atom).dtype), type_of(atom)
                 )
             return known[atom]
 
@@ -83,33 +87,33 @@ class Graph:
 
     def _apply(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
         if eqn.primitive is tracing.hole:
-            draw = next(self._repeated, None) or Node(_type(eqn.outvars[0]))
+            draw = next(self._repeated, None) or Node(type_of(eqn.outvars[0]))
             key, low, high, *params = inputs
             self.draws[draw] = Source(
                 eqn.params["name"], eqn.params["family"], key, low, high, tuple(params)
             )
             return [draw]
-        if id(eqn) not in self._operations:
-            self._operations[id(eqn)] = None if _opens(eqn) else operations.of_equation(eqn)
-        if operation := self._operations[id(eqn)]:
-            return [
-                self._node(_type(variable), operation, inputs, i, bool(eqn.effects))
-                for i, variable in enumerate(eqn.outvars)
-            ]
-        if eqn.primitive.name == "jit":
-            return self._call(eqn.params["jaxpr"], inputs)
-        return (self._scan if eqn.primitive.name == "scan" else self._cond)(eqn, inputs)
+        if id(eqn) not in self._readings:
+            self._readings[id(eqn)] = _opened(eqn) or operations.of_equation(eqn)
+        reading, types = self._readings[id(eqn)], map(type_of, eqn.outvars)
+        if isinstance(reading, Call):
+            return self._call(reading.body, inputs)
+        if isinstance(reading, Scan):
+            return self._scan(reading, inputs, list(types))
+        if isinstance(reading, Cond):
+            return self._cond(reading, inputs)
+        return [self._node(t, reading, inputs, i, bool(eqn.effects)) for i, t in enumerate(types)]
 
-    def _scan(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
-        fixed, carried, length = (eqn.params[p] for p in ("num_consts", "num_carry", "length"))
-        carry, results = inputs[fixed : fixed + carried], {}
-        for t in range(length)[:: -1 if eqn.params["reverse"] else 1]:
+    def _scan(self, scan: Scan, inputs: list[Node], types: list[Type]) -> list[Node]:
+        body, fixed, carried, steps = scan
+        carry, results, length = inputs[fixed : fixed + carried], {}, len(steps)
+        for t in steps:
             step = self._constant(("step", t), np.int32(t), Type((), np.dtype(np.int32)))
             rows = [
                 self._node(Type(x.type.shape[1:], x.type.dtype), operations.INDEX, [x, step])
                 for x in inputs[fixed + carried :]
             ]
-            outputs = self._call(eqn.params["jaxpr"], inputs[:fixed] + carry + rows)
+            outputs = self._call(body, inputs[:fixed] + carry + rows)
             carry, results[t] = outputs[:carried], outputs[carried:]
             if len(self._nodes) > MAX_NODES:
                 raise ValueError(
@@ -117,16 +121,16 @@ class Graph:
                     "a sequence as a TokenModel"
                 )
         return carry + [
-            self._node(_type(variable), operations.STACK, [results[t][i] for t in range(length)])
-            for i, variable in enumerate(eqn.outvars[carried:])
+            self._node(kind, operations.STACK, [results[t][i] for t in range(length)])
+            for i, kind in enumerate(types[carried:])
         ]
 
-    def _cond(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
+    def _cond(self, cond: Cond, inputs: list[Node]) -> list[Node]:
         """Every branch is computed, and they share their draws."""
         which, before, outer = inputs[0], self.draws, self._repeated
         cases: list[dict[Node, Source | Branches]] = []
         results = []
-        for branch in eqn.params["branches"]:
+        for branch in cond.branches:
             self.draws, self._repeated = {}, iter(cases[0]) if cases else outer
             results.append(self._call(branch, inputs[1:]))
             cases.append(self.draws)
@@ -180,15 +184,13 @@ def evaluate(roots: Sequence[Node], values: dict[Node, Any]) -> list[Any]:
     return [values[root] for root in roots]
 
 
-def _opens(eqn: JaxprEqn) -> bool:
-    """Whether to look inside an equation: to reach a site, or to see where a key goes."""
-    name, site = eqn.primitive.name, next(_sites_in(eqn), None)
-    if name in ("scan", "cond"):
-        keyed = any(jnp.issubdtype(_type(v).dtype, jax.dtypes.prng_key) for v in eqn.invars)
-        return keyed or site is not None
-    if site is not None and name != "jit":
+def _opened(eqn: JaxprEqn) -> Form | None:
+    """An equation's form, if it is worth a look inside: for a site, or for where a key goes."""
+    form, site = form_of(eqn), next(_sites_in(eqn), None)
+    if site is not None and form is None:
         tracing.refuse_transformed(name=site)
-    return name == "jit"
+    keyed = any(jnp.issubdtype(type_of(v).dtype, jax.dtypes.prng_key) for v in eqn.invars)
+    return form if keyed or site is not None or isinstance(form, Call) else None
 
 
 def _sites_in(eqn: JaxprEqn) -> Iterator[str]:
@@ -197,7 +199,3 @@ def _sites_in(eqn: JaxprEqn) -> Iterator[str]:
     for program in jaxprs_in_params(eqn.params):
         for inner in program.eqns:
             yield from _sites_in(inner)
-
-
-def _type(atom: Any) -> Type:
-    return Type(tuple(getattr(atom.aval, "shape", ())), getattr(atom.aval, "dtype", None))

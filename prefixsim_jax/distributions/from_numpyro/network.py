@@ -16,12 +16,12 @@ from jax import Array
 
 from prefixsim_jax import checks
 from prefixsim_jax.distributions.from_numpyro import families, operations, soundness, tracing
+from prefixsim_jax.distributions.from_numpyro.forms import Type
 from prefixsim_jax.distributions.from_numpyro.graph import (
     Branches,
     Graph,
     Node,
     Source,
-    Type,
     ancestors,
     evaluate,
 )

@@ -53,7 +53,7 @@ def _settings(eqn: JaxprEqn) -> Hashable:
 
 def _frozen(value: Any) -> Hashable:
     if isinstance(value, ClosedJaxpr):
-        return _frozen(value.jaxpr), tuple(map(_Itself, value.consts))
+        return _frozen_program(value.jaxpr), tuple(map(_Itself, value.consts))
     if isinstance(value, Jaxpr):
         return _frozen_program(value)
     if isinstance(value, list | tuple):

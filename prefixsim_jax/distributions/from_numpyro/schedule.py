@@ -17,7 +17,8 @@ import numpy as np
 from jax import Array, lax
 
 from prefixsim_jax.distributions.from_numpyro.coding import Coding
-from prefixsim_jax.distributions.from_numpyro.graph import Node, Type, ancestors, evaluate
+from prefixsim_jax.distributions.from_numpyro.forms import Type
+from prefixsim_jax.distributions.from_numpyro.graph import Node, ancestors, evaluate
 from prefixsim_jax.distributions.from_numpyro.network import Network
 from prefixsim_jax.distributions.from_numpyro.order import entries
 

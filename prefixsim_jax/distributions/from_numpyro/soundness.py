@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import jax
+import numpy as np
+
 from prefixsim_jax import checks
-from prefixsim_jax.distributions.from_numpyro import families, tracing
+from prefixsim_jax.distributions.from_numpyro import families, operations, tracing
 from prefixsim_jax.distributions.from_numpyro.graph import (
     Branches,
     Graph,
@@ -15,7 +18,7 @@ from prefixsim_jax.distributions.from_numpyro.graph import (
     evaluate,
 )
 
-_RESHAPES = "copy", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"
+_MOVES = "copy", "reshape", "squeeze", "broadcast_in_dim", "stack"
 _PICKS = "slice", "squeeze", "unstack", "index"
 
 
@@ -26,10 +29,7 @@ def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
     if value.constant is not None:
         # The value has escaped from an inner trace.
         tracing.refuse_transformed(name=name)
-    operation, size = value.operation and value.operation.name, math.prod(value.type.shape)
-    if operation == "stack" or (
-        operation in _RESHAPES and math.prod(value.inputs[0].type.shape) == size
-    ):
+    if _keeps_entries(value):
         return [draw for row in value.inputs for draw in draws_of(graph, name, row)]
     raise ValueError(f"site {name!r} cannot be read: a handler changes its value after its draw")
 
@@ -62,6 +62,20 @@ def sources(source: Source | Branches) -> Iterator[Source]:
     else:
         for case in source.cases:
             yield from sources(case)
+
+
+def _keeps_entries(node: Node) -> bool:
+    """Whether a node has its inputs' entries in their order. This is tried on their places."""
+    if node.operation is None or node.operation is operations.STACK:
+        return node.operation is not None
+    if node.operation.name == "convert_element_type":
+        return node.type.dtype != bool
+    if node.operation.name not in _MOVES:
+        return False
+    places = np.arange(len(node.inputs) * math.prod(shape := node.inputs[0].type.shape))
+    with jax.ensure_compile_time_eval():
+        (moved,) = node.operation.apply(*places.reshape(-1, *shape))
+    return np.array_equal(np.ravel(moved), places)
 
 
 def _operands(source: Source | Branches) -> Sequence[Node]:

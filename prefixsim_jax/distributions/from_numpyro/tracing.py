@@ -29,8 +29,9 @@ hole.def_abstract_eval(lambda *_, shape, **__: jax.core.ShapedArray(shape, jnp.r
 
 def refuse_transformed(*_: Any, name: str, **__: Any) -> NoReturn:
     raise ValueError(
-        f"site {name!r} is drawn inside a JAX loop or transformation; use numpyro.plate, or the "
-        "scan and cond of numpyro.contrib.control_flow"
+        f"site {name!r} is drawn inside a JAX loop or transformation that cannot be read under "
+        f"jax {jax.__version__}; use numpyro.plate, a Python loop, or the scan and cond of "
+        "numpyro.contrib.control_flow"
     )
 
 
