@@ -30,6 +30,7 @@ from verify.models.sites import (
     unexpanded,
     values,
 )
+from verify.support.precision import float64_on_cpu
 
 Outcome = Mapping[str, Any]
 
@@ -79,7 +80,7 @@ def exact_law(model: Model) -> Law:
                 raise ValueError(f"the total_count of site {name!r} must not depend on other sites")
         return {name: jnp.broadcast_to(law.probs, sites[name].shape) for name, law in laws.items()}
 
-    with jax.enable_x64():
+    with float64_on_cpu():
         sites = sites_of(model)
         grid = assignments(sites)
         probs = jax.device_get(jax.jit(jax.vmap(parameters))(grid))

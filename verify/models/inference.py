@@ -24,6 +24,7 @@ from verify.models.sites import (
     sites_of,
     values,
 )
+from verify.support.precision import float64_on_cpu
 
 # funsor has 25 axes to give to plates and enumerated sites.
 _MAX_AXES = 24
@@ -36,7 +37,7 @@ def enumerate_posterior(
 
     It has no sampling error, only rounding. Keys are as in `Law.marginal`.
     """
-    with jax.enable_x64():
+    with float64_on_cpu():
         known = sites_of(model)
         check_names(sites, known)
         data = observations(given or {}, known)
@@ -62,7 +63,7 @@ def sample_posterior(
     The cost is linear in the size of a plate, so it suits long sequences of coins.
     """
     check_count("draws", draws, 1)
-    with jax.enable_x64():
+    with float64_on_cpu():
         known = sites_of(model)
         data = observations(given, known)
         fixed = config_enumerate(handlers.condition(model, data))
@@ -83,7 +84,7 @@ def sample_by_rejection(
     They are independent posterior draws. It suits models with too many sites for funsor.
     """
     check_count("attempts", attempts, 2)
-    with jax.enable_x64():
+    with float64_on_cpu():
         data = observations(given, sites_of(model))
         runs = jax.device_get(Predictive(model, num_samples=attempts, parallel=True)(key))
     agree = np.ones(attempts, bool)

@@ -22,6 +22,7 @@ from verify.secret.constraint import Secret
 from verify.secret.reading import read_chance, read_mass
 from verify.secret.tree import Bits
 from verify.secret.world import AnyWorld, EnumeratedOracle, World
+from verify.support.precision import float64_on_cpu
 
 ASSUMPTIONS = (
     "distinct keys give independent draws",
@@ -73,7 +74,7 @@ class _Code:
 
     def __init__(self, world: AnyWorld) -> None:
         self._traces: dict[Hashable, _Trace] = {}
-        with jax.enable_x64():
+        with float64_on_cpu():
             self._input = _distribution(world), jnp.asarray(world.m)
 
     def run(self, chance: Chance, program: str, argument: Hashable) -> Any:
@@ -92,7 +93,7 @@ class _Code:
             return value
 
         _ASK[:] = [ask]
-        with jax.enable_x64():
+        with float64_on_cpu():
             found = _PROGRAMS[program](*self._input, np.asarray(argument))
             result = jax.tree.map(lambda leaf: leaf.tolist(), found)
         trace.result = result

@@ -23,6 +23,7 @@ from verify.checking.runner import Context
 from verify.claims.distance.outcomes import MOST, on_bits, on_tokens
 from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.record import Evidence, Margin, Verdict
+from verify.support.precision import float64_on_cpu
 
 # A name, the sampled sides, the answers at each edge, the vocabulary, and a row of `outcomes`.
 Case = tuple[str, int, tuple[int, int], int, np.ndarray]
@@ -174,7 +175,7 @@ def factorial_moments(ctx: Context, allowed: float = 1) -> Iterator[Evidence]:
     m, level, slacks = 60, 0.1, {}
     hits = np.indices((m + 1, m + 1)).reshape(2, -1)
     for order in (1, 4, 12):
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             found = jax.jit(moment_bounds)(hits, np.full_like(hits, m), order, -log(level))
         centre, below, above = np.array(found)
         for p in product(map(float, CHANCES), repeat=2):

@@ -18,6 +18,7 @@ from verify.claims.simulation.cases import in_every_case
 from verify.evidence.enumeration import nearest_fraction
 from verify.evidence.record import Evidence
 from verify.secret.world import Tree, read_mass
+from verify.support.precision import float64_on_cpu
 
 DISJOINT = ("left", "right")
 
@@ -85,7 +86,7 @@ def one_leaf_each(ctx: Context, sides: tuple[str, ...] = DISJOINT) -> Iterator[E
 
 def run(f: Callable[..., Any], rows: list[Marginals]) -> dict[Marginals, list[float]]:
     """Shipped code on every row, in double precision."""
-    with jax.enable_x64():
+    with float64_on_cpu():
         found = jax.jit(jax.vmap(f))(np.array(rows, float)).tolist()
     return dict(zip(rows, found, strict=True))
 
