@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from verify import Verdict, check, claim
-from verify.claims.library.comparisons import cells, same_chances, same_values, seldom
+from verify.claims.library.comparisons import binomials, cells, same_chances, same_values, seldom
 from verify.claims.library.runs import calibrated, holds
 
 
@@ -23,6 +23,25 @@ def test_a_frequency_is_refuted_exactly_in_the_two_tails():
 @pytest.mark.parametrize("stray", [-1, 1, 2])
 def test_one_impossible_outcome_refutes(stray):
     events = cells("", np.array([0] * 999 + [stray]), np.array([1.0, 0.0]))
+    assert same_chances("", events, 1e-8).verdict is Verdict.REFUTED
+
+
+@pytest.mark.parametrize("m", [6, 301, 2**31 - 1, 2**53])
+@pytest.mark.parametrize(
+    ("shift", "stretch", "right"), [(0, 1, True), (0.5, 1, False), (-0.5, 1, False), (0, 2, False)]
+)
+def test_counts_are_judged_by_their_mean_and_their_spread(m, shift, stretch, right):
+    """In standard deviations. Right counts fail with chance 1e-8."""
+    rng, mean, spread = np.random.default_rng(0), 0.3 * m, (0.21 * m) ** 0.5
+    drawn = rng.binomial(m, 0.3, 2048) if m < 2**53 else rng.normal(mean, spread, 2048)
+    counts = np.round(mean + stretch * (drawn - mean) + shift * spread)
+    assert same_chances("", binomials("", counts, m, 0.3, 1e-15), 1e-8).verdict.holds == right
+
+
+@pytest.mark.parametrize("stray", [-1, np.nan, 2**31 + 2**20])
+def test_one_impossible_count_refutes(stray):
+    counts = np.append(np.random.default_rng(0).binomial(2**31 - 1, 0.3, 999), stray)
+    events = binomials("", counts, 2**31 - 1, 0.3, 4e-6)
     assert same_chances("", events, 1e-8).verdict is Verdict.REFUTED
 
 

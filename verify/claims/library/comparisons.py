@@ -1,5 +1,6 @@
 """Evidence from setting the library's output beside exact values. Too much and too little fail."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from verify.evidence.record import Evidence, Margin, Verdict
 
 # By name: how often an event happened, in how many independent trials, and its exact chance.
 Events = dict[str, tuple[int, int, float]]
+
+_SCORES = np.array([-3.7, -3, -2.3, -1.6, -1, -0.4, 0, 0.4, 1, 1.6, 2.3, 3, 3.7])
 
 
 def same_values(what: str, cases: Mapping[str, tuple[Any, Any]], tolerance: float = 0) -> Evidence:
@@ -41,8 +44,10 @@ def same_chances(what: str, events: Events, alpha: float) -> Evidence:
         frequency = f"{found.value:.6g} in [{found.low:.6g}, {found.high:.6g}]"
         point = {"event": name, "frequency": frequency, "exact": f"{events[name][2]:.6g}"}
         return Evidence(Verdict.REFUTED, method, f"{what}: fails", None, point, false_alarm=alpha)
-    widest = max(np.diff(proportion(n // 2, n, level)[1:3])[0] for n in set(map(int, trials)))
-    summary = f"{what}: {len(events):,} frequencies, each within {widest / 2:.2g} of its chance"
+    ends = int(trials.max()), int(trials.min())
+    radii = (np.diff(proportion(n // 2, n, level)[1:3])[0] / 2 for n in ends)
+    within = " to ".join(dict.fromkeys(f"{radius:.2g}" for radius in radii))
+    summary = f"{what}: {len(events):,} frequencies, each within {within} of its chance"
     return Evidence(Verdict.TESTED, method, summary, false_alarm=alpha)
 
 
@@ -57,6 +62,29 @@ def cells(name: str, outcomes: np.ndarray, chances: np.ndarray) -> Events:
         f"{name} {label}": (int(times), len(outcomes), float(chance))
         for label, times, chance in zip(labels, seen, [*chances.ravel(), 0], strict=True)
     }
+
+
+def binomials(name: str, counts: np.ndarray, m: int, p: float, rounding: float = 0) -> Events:
+    """Events of independent counts that should follow Bin(m, p): 13 quantiles, and their total.
+
+    Each count may be off by the share `rounding` of itself, and gets the benefit of that doubt.
+    """
+    runs, mean, spread = len(counts), m * p, math.sqrt(m * p * (1 - p))
+    cuts = np.unique(np.floor([-1, *(mean + spread * _SCORES), m - 1, m]).clip(-1, m))
+    # SciPy's binomial gives out near 2**53. The normal law is within 0.5/spread of it.
+    normal = spread > 1e5
+    chances = stats.norm.cdf(cuts + 0.5, mean, spread) if normal else stats.binom.cdf(cuts, m, p)
+    doubt = np.floor(rounding * cuts.clip(0))
+    fewest, most = np.sort(counts).searchsorted([cuts - doubt, cuts + doubt], "right")
+    seen = np.clip(np.round(runs * chances), fewest, most)
+    events = {
+        f"{name}: a count ≤ {cut:.0f}": (int(times), runs, float(chance))
+        for cut, times, chance in zip(cuts, seen, chances, strict=True)
+    }
+    # The total shows a bias in few runs, while it is too small to show the rounding.
+    if 0 < runs * m < 2**24 and np.isfinite(total := counts.sum()):
+        events[f"{name}: a hit"] = int(np.clip(total, 0, runs * m)), runs * m, p
+    return events
 
 
 def seldom(what: str, happened: np.ndarray, rate: float, alpha: float) -> Evidence:

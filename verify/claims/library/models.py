@@ -9,7 +9,9 @@ import jax
 import numpy as np
 import numpyro
 from jax import Array
-from numpyro.distributions import Categorical
+from numpyro.contrib.control_flow import scan
+from numpyro.distributions import Bernoulli, Categorical
+from scipy import stats
 
 import prefixsim_jax as ps
 from verify.checking.claim import claim
@@ -86,3 +88,32 @@ def batches(ctx: Context, size: int = 16) -> Evidence:
         name = f"{batch} prefixes of length {length}"
         cases[name] = jax.device_get(condition(prefixes, length)), (low, low + width - 1)
     return same_values("masses and intervals", cases, 1e-5)
+
+
+def _scanned(drives: Any, gain: Any) -> None:
+    def step(last: Array, drive: Array) -> tuple[Array, Array]:
+        bit = numpyro.sample("bits", Bernoulli(drive + gain * last))
+        return bit, 1 - bit
+
+    _, flipped = scan(step, 0, drives, reverse=True)
+    numpyro.sample("echo", Bernoulli(0.125 + 0.5 * flipped[0]))
+
+
+@claim(
+    "L.20",
+    "A scanned NumPyro model keeps its law",
+    r"`from_numpyro` of a model that scans backwards, with a constant, a carry, inputs and "
+    r"outputs, gives each string the product of its sites' chances.",
+    twin={"backwards": False},
+    note="This reads JAX's traced programs, whose form changes between versions of JAX.",
+)
+def scanned(ctx: Context, backwards: bool = True) -> Evidence:
+    drives, gain = np.array([0.125, 0.25, 0.5]), 0.375
+    mu = ps.from_numpyro(_scanned, drives, jax.numpy.asarray(gain))
+    *bits, echo = values = np.indices([2] * 4).reshape(4, -1)
+    masses, last = stats.bernoulli.pmf(echo, 0.125 + 0.5 * (1 - bits[0])), 0 * echo
+    for t in range(3)[:: -1 if backwards else 1]:
+        masses, last = masses * stats.bernoulli.pmf(bits[t], drives[t] + gain * last), bits[t]
+    score = jax.jit(lambda mu, sites: mu.log_prob(mu.encode(sites)))
+    found = np.exp(score(mu, {"bits": values[:3].T, "echo": echo}))
+    return same_values("masses", {"16 strings": (found, masses)}, 1e-5)
