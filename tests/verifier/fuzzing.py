@@ -16,12 +16,13 @@ from unittest import mock
 import mpmath
 import numpy as np
 import sympy
+from derivations import fuzz_deduction
 from flint import ctx
 from sympy import Abs, Interval, Max, Min, Rational, Symbol, exp, log, oo, sqrt
 from textbook import INEQUALITIES
 
 from verify import for_each, identity, prove
-from verify.evidence.arithmetic.intervals import Undefined
+from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.formulas import exact, ranges
 from verify.evidence.prover import calculus, goals
 from verify.evidence.prover.algebra.forms import Form, number, variable
@@ -406,6 +407,7 @@ FUZZERS = {
     "algebra": fuzz_algebra,
     "identity": lambda rng: fuzz_identity(rng)(),
     "for_each": fuzz_for_each,
+    "deduction": fuzz_deduction,
 }
 
 
@@ -424,8 +426,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=500)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", choices=FUZZERS)
     options = parser.parse_args()
-    for name in FUZZERS:
+    for name in [options.only] if options.only else FUZZERS:
         started = time.process_time()
         outcomes = run(name, options.cases, options.seed)
         print(f"{name}: {dict(outcomes)} in {time.process_time() - started:.0f} s", flush=True)

@@ -89,7 +89,7 @@ def test_misuse_is_refused():
 def test_a_fact_passes_on_its_basis_and_its_failure():
     goal = Statement(exp(a), "<=", 3)
     for fact, basis in [
-        (known(a, "<=", 1), "computed"),
+        (known(a, "<=", 1), "cited"),
         (Statement(a, "<=", 1).cited("a theorem"), "cited"),
         (Statement(a, "<=", 1).argued("a step"), "argued"),
     ]:

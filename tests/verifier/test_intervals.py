@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Rational, exp, log, oo, sqrt, symbols
 
-from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, enclose, evaluate
+from verify.evidence.arithmetic.intervals import Enclosure, enclose, evaluate
+from verify.evidence.arithmetic.operations import Bounds, Undefined
 from verify.evidence.formulas import Phi, exact, kl, log1p_ratio, show, xlogx
 from verify.evidence.prover.taylor import SlopeBounds
 

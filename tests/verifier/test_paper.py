@@ -67,6 +67,11 @@ def test_only_one_proved_statement_is_left_to_prose(runner):
     assert argued == ["6.16"]
 
 
+def test_no_verdict_depends_on_a_clock(runner):
+    methods = {each.method for id in CLAIMS for each in runner.result(id).evidence}
+    assert "SymPy's simplify" not in methods
+
+
 def test_every_numbered_definition_leads_to_a_claim():
     numbers = [f"2.{i}" for i in range(1, 15)] + [f"B.{i}" for i in range(1, 5)]
     numbers += ["3.1", "3.3", "3.4", "4.1", "4.2", "4.4", "4.5", "6.1", "6.3", "6.15"]

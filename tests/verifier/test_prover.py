@@ -8,9 +8,11 @@ import pytest
 from sympy import Abs, Dummy, Interval, Max, Min, Rational, Symbol, exp, log, oo, pi, sqrt
 
 from verify import identity, prove
+from verify.evidence.deduction.conditions import Scope
 from verify.evidence.prover.algebra import functions
 from verify.evidence.prover.calculus import by_calculus
 from verify.evidence.prover.goals import Goal
+from verify.evidence.work import allowance
 
 sys.path.insert(0, str(Path(__file__).parent))
 import fuzzing
@@ -106,6 +108,24 @@ def test_symbols_that_share_a_name_stay_apart():
     assert prove(a * b, ">=", a**2, over={a: RAY, b: RAY}).verdict == "refuted"
 
 
+def test_two_symbols_that_print_alike_are_refused():
+    a, b = Symbol("x", positive=True), Symbol("x")
+    with pytest.raises(ValueError, match="two different symbols are named x"):
+        prove(a, "<=", b, over={a: UNIT, b: UNIT})
+    with pytest.raises(ValueError, match="two different symbols are named x"):
+        identity(a, b)
+
+
+def test_long_formulas_get_fewer_cells():
+    """Topsøe's bound on the Jensen-Shannon divergence, which is out of reach."""
+    mean = (p + q) / 2
+    js = entropy(mean) - (entropy(p) + entropy(q)) / 2
+    bound = log(2) * (p - q) ** 2 * (1 / mean + 1 / (1 - mean)) / 4
+    with allowance(100_000) as meter:
+        assert prove(js, "<=", bound, over={p: UNIT, q: UNIT}).verdict == "undecided"
+    assert 100_000 <= meter.spent < 110_000
+
+
 def test_branches_that_cross_at_no_closed_form():
     assert prove(Max(exp(-x), x), ">=", Fraction(567, 1000), over={x: LINE}).verdict == "proved"
     assert prove(Max(exp(-x), x), ">=", Fraction(568, 1000), over={x: LINE}).verdict == "refuted"
@@ -150,6 +170,12 @@ def test_the_fuzzing_catches_a_wrong_derivative(monkeypatch):
     monkeypatch.setattr(functions, "_slope", lambda a, v: slope(a, v) * (1 + (a.kind == "log")))
     with pytest.raises(AssertionError):
         fuzzing.run("algebra", cases=25, seed=0)
+
+
+def test_the_fuzzing_catches_a_rule_that_drops_a_condition(monkeypatch):
+    monkeypatch.setattr(Scope, "meets", lambda scope, condition: True)
+    with pytest.raises(AssertionError):
+        fuzzing.run("deduction", cases=25, seed=0)
 
 
 def test_the_fuzzing_catches_a_method_that_skips_a_limit(monkeypatch):

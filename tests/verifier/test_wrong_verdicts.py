@@ -9,6 +9,7 @@ import sympy
 from sympy import I, Rational, Symbol, exp, log, oo, sqrt, symbols
 
 from verify import for_each, identity, prove
+from verify.evidence import formulas
 from verify.evidence.formulas import exact
 from verify.evidence.rewriting.cancelling import cancels
 
@@ -34,16 +35,11 @@ def test_numpy_integers_in_a_case_do_not_overflow(slack, value):
 SIZES = np.array([2, 3, 8])
 
 
-@pytest.mark.parametrize(("power", "verdict"), [(3, "exact"), (30, "refuted")])
-def test_numpy_integers_that_a_slack_reads_from_outside_do_not_overflow(power, verdict):
-    sizes = SIZES.copy()
-    for slack in (
-        lambda i: 10**18 - sizes[i] ** power,
-        lambda i: 10**18 - sum(SIZES[j] ** power for j in range(i + 1)),
-        lambda i, given=sizes: 10**18 - (given**power)[i],
-    ):
-        assert for_each("w", slack, [{"i": i} for i in range(3)]).verdict == verdict
-    assert sizes.dtype == SIZES.dtype == int
+def test_numpy_integers_that_a_slack_reads_from_outside_are_refused():
+    with pytest.raises(TypeError, match="overflow"):
+        for_each("w", lambda i: 10**18 - SIZES[i] ** 30, [{"i": 2}])
+    found = for_each("w", lambda i, sizes: 10**18 - sizes[i] ** 30, [{"i": 2, "sizes": SIZES}])
+    assert found.verdict == "refuted"
 
 
 def test_the_index_of_a_sum_has_neither_one_value_nor_a_range():
@@ -143,3 +139,60 @@ def test_huge_constants_get_an_answer():
     assert prove(log(2 + exp(-(10**9))), "<=", log(2)).verdict in ("refuted", "undecided")
     assert not identity(log(1 + exp(-(10**6) * x)), 0, over={x: (1, 2)}).verdict.holds
     assert not identity(log(1 + x**100_000), 0, over={x: (0, "1/2")}).verdict.holds
+
+
+# 424.8 and 10.71, which SymPy's few digits put at 0 and below it.
+LARGER, LARGE = 10**20 * log(1 + exp(-40)), sympy.atanh(1 - Rational(1, 10**9))
+
+
+def test_our_steps_and_corners_do_not_round():
+    assert prove(formulas.Max(LARGER, 1), "<=", 1).verdict == "refuted"
+    assert prove(formulas.Min(LARGER, 1), "<=", 1).verdict == "proved"
+    assert prove(formulas.Max(LARGER, 1, x), "<=", 2, over={x: (0, 1)}).verdict == "refuted"
+    assert (
+        prove(formulas.Abs(LARGE * positive), "<=", 0, over={positive: (1, 2)}).verdict == "refuted"
+    )
+    assert formulas.Max(x, 1).subs(x, LARGER) == LARGER
+    assert (formulas.floor(LARGER), formulas.ceiling(LARGER)) == (424, 425)
+    assert (formulas.sign(LARGE), formulas.Abs(-LARGE)) == (1, LARGE)
+    assert (
+        identity(formulas.Max(x, y) - formulas.Min(x, y), formulas.Abs(y - x)).verdict == "proved"
+    )
+
+
+def test_a_maximum_that_sympy_left_alone_stays_right():
+    assert prove(sympy.Max(LARGER, 1, evaluate=False), "<=", 1).verdict == "refuted"
+
+
+def test_a_range_that_sympy_takes_for_forward_is_refused():
+    with pytest.raises(ValueError, match="low < high"):
+        prove(x, "<=", -5, over={x: (LARGE, 0)})
+
+
+n, j = symbols("n j", integer=True, nonnegative=True)
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "first"),
+    [
+        (sympy.binomial(n - 1, n - 1), 1, 1),
+        (sympy.Sum(1, (j, 3, n)), n - 2, 2),
+        (sympy.Product(2, (j, 3, n)), 2 ** (n - 2), 2),
+        (sympy.binomial(n, 2) + sympy.Sum(j, (j, n, 20)), 210, None),
+        (sympy.Sum(sympy.binomial(j - 1, j - 1), (j, 0, n)), n + 1, None),
+        (sympy.Sum((-1) ** j * sympy.binomial(n, j), (j, 0, n)), 0, None),
+    ],
+    ids=str,
+)
+def test_no_convention_at_the_edge_of_a_range_proves_an_identity(left, right, first):
+    assert identity(left, right, over={n: (0, 30)}).verdict != "proved"
+    assert first is None or identity(left, right, over={n: (first, 30)}).verdict == "proved"
+
+
+def test_an_identity_keeps_to_its_work():
+    many = symbols("a:12")
+    slow = sympy.Sum(sympy.sin(j) ** 2 + 1 / (j + x), (j, 1, 3000))
+    for left in ((sum(many) + 1) ** 60 - (sum(many) ** 2 + 2 * sum(many) + 1) ** 30, slow):
+        assert identity(left, 0, over={x: (1, 2)}, max_work=20_000).verdict == "undecided"
+    huge = sympy.factorial(n + 1) - (n + 1) * sympy.factorial(n)
+    assert identity(huge, 0, over={n: (10**9, 10**10)}).verdict == "proved"

@@ -1,8 +1,9 @@
 """What inequalities are written with, besides SymPy's arithmetic, `exp`, `log` and `sqrt`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -11,13 +12,31 @@ from sympy.printing.str import StrPrinter
 
 from verify.evidence.arithmetic.balls import Unit
 from verify.evidence.arithmetic.functions import Phi, log1p_ratio, xlogx
+from verify.evidence.arithmetic.intervals import sign_of
+from verify.evidence.arithmetic.unrounded import IN_PLACE_OF, Abs, Max, Min, ceiling, floor, sign
 
-__all__ = ["Phi", "Ranges", "exact", "kl", "log1p_ratio", "ranges", "show", "xlogx"]
+__all__ = [
+    "Abs",
+    "Max",
+    "Min",
+    "Phi",
+    "Ranges",
+    "ceiling",
+    "exact",
+    "floor",
+    "kl",
+    "log1p_ratio",
+    "ranges",
+    "show",
+    "sign",
+    "xlogx",
+]
 
 # Each variable's range: a closed (low, high), or a SymPy Interval, which may be open.
 Ranges = Mapping[Symbol, tuple[Any, Any] | sympy.Interval]
 
 _DIGITS = 12
+_STEPPED = (sympy.Rel, sympy.frac, sympy.Mod, sympy.Heaviside, sympy.KroneckerDelta)
 
 
 def exact(x: Any) -> Expr:
@@ -45,7 +64,58 @@ def exact(x: Any) -> Expr:
             f"{formula} holds a rounded float: write an exact number, such as "
             "sympy.Rational('0.1') for 0.1 or sympy.Rational(2, 3) for 2/3"
         )
-    return formula
+    return substitute(formula, {}) if formula.has(*IN_PLACE_OF) else formula
+
+
+def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """The formula with values for some parts. It refuses where SymPy's rounding would change it."""
+    if formula in values:
+        return values[formula]
+    parts = tuple(substitute(part, values) for part in formula.args)
+    if not (
+        formula.is_Add or formula.is_Mul or hasattr(formula, "original") or is_rational(*parts)
+    ):
+        if formula.func in IN_PLACE_OF:
+            return IN_PLACE_OF[formula.func](*parts)
+        if isinstance(formula, _STEPPED) and parts != formula.args:
+            raise ValueError(f"SymPy would decide {formula} by rounding: use Max or floor")
+        if not (formula.is_Pow and parts[1].is_Integer):
+            for c in filter(_is_misjudged, _constants(*parts)):
+                raise ValueError(f"SymPy misjudges the sign of {c}: use a symbol with a range")
+    return formula if parts == formula.args else formula.func(*parts)
+
+
+def is_rational(*formulas: Expr) -> bool:
+    """Whether every constant in the formulas is rational, so that SymPy compares them exactly."""
+    return next(_constants(*formulas), None) is None
+
+
+def _constants(*formulas: Expr) -> Iterator[Expr]:
+    """The constants that are not plainly rational, with the constant part of each sum."""
+    for part in (part for formula in formulas for part in sympy.preorder_traversal(formula)):
+        constant = sympy.Add(*(x for x in part.args if x.is_number)) if part.is_Add else part
+        if constant.is_number and not constant.is_Number:
+            yield constant
+
+
+@lru_cache(4096)
+def _is_misjudged(constant: Expr) -> bool:
+    """SymPy takes a sign from two digits, and then may write exp(c) as 1, or sqrt(c²) as -c."""
+    if not (side := sign_of(constant)):
+        return False
+    digits = constant.evalf(2)
+    return not digits.has(sympy.Function) and not (digits.is_Float and digits * side > 0)
+
+
+def check_names(*formulas: sympy.Basic) -> None:
+    """Refuses two symbols that print alike. To SymPy they are different variables."""
+    seen: dict[str, Symbol] = {}
+    for x in (x for formula in formulas for x in formula.atoms(Symbol)):
+        if seen.setdefault(f"{x.is_Dummy}{x.name}", x) != x:
+            raise ValueError(
+                f"two different symbols are named {x.name}: SymPy tells them apart by what was "
+                "declared of them, such as positive=True. Use one symbol, or two names"
+            )
 
 
 def plain(x: Any) -> Any:
@@ -70,10 +140,10 @@ def ranges(over: Ranges) -> dict[Symbol, sympy.Interval]:
         if x.is_real is False:
             raise ValueError(f"{x} was declared not to be real, and a range holds real numbers")
         span = given if isinstance(given, sympy.Set) else sympy.Interval(*map(exact, given))
-        if not isinstance(span, sympy.Interval):
+        if not isinstance(span, sympy.Interval) or _is_reversed(span):
             raise ValueError(f"the range of {x} must have low < high, got {given}")
         low, high = exact(span.start), exact(span.end)
-        if (x.is_nonnegative and low < 0) or (x.is_nonpositive and high > 0):
+        if (x.is_nonnegative and sign_of(low) == -1) or (x.is_nonpositive and sign_of(high) == 1):
             raise ValueError(f"the range {given} contradicts the sign that {x} was declared with")
         if x.is_nonzero and 0 in (low, high):
             span = sympy.Interval(
@@ -81,6 +151,29 @@ def ranges(over: Ranges) -> dict[Symbol, sympy.Interval]:
             )
         found[x] = span
     return found
+
+
+def _is_reversed(span: sympy.Interval) -> bool:
+    return not span.has(sympy.oo, -sympy.oo) and sign_of(span.end - span.start) in (-1, 0)
+
+
+def within(value: Expr, span: sympy.Interval) -> bool:
+    """Whether the value certainly lies in the interval."""
+    if span.free_symbols:
+        return span.contains(value) is sympy.true
+    gaps = (value - span.start, span.left_open), (span.end - value, span.right_open)
+    return all(
+        gap.has(sympy.oo) or sign_of(gap) in ([1] if is_open else [0, 1]) for gap, is_open in gaps
+    )
+
+
+def describe(over: Ranges) -> str:
+    """Ranges as text, such as "x in [0, 1), n in [1, ∞)"."""
+    parts = []
+    for x, span in ranges(over).items():
+        left, right = "(" if span.left_open else "[", ")" if span.right_open else "]"
+        parts.append(f"{x} in {left}{show(span.start)}, {show(span.end)}{right}")
+    return ", ".join(parts)
 
 
 def show(formula: Expr) -> str:

@@ -21,7 +21,7 @@ class Verdict(StrEnum):
 
 
 class Basis(StrEnum):
-    """What a verdict takes on trust: nothing, named outside theorems, or prose of our own."""
+    """What a verdict takes on trust: nothing, named theorems and definitions, or our own prose."""
 
     COMPUTED = "computed"
     CITED = "cited"
@@ -74,7 +74,7 @@ class Evidence:
         method: a few words, such as "ball arithmetic".
         summary: what was checked and over what range, in plain text.
         counterexample: names and values that show a refutation.
-        leans_on: named outside theorems taken on trust.
+        leans_on: named outside theorems, definitions and hypotheses that are taken on trust.
         false_alarm: the chance that a statistical check refutes a true claim.
         corroborates: a cross-check. It can refute the claim but does not set its strength.
         argued: steps of our own that are made in prose, and that nothing checks.

@@ -1,9 +1,13 @@
 """The limit on a search. Work is counted in arithmetic, so no verdict depends on a clock."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+
+WORK = 5_000_000
+SECONDS_PER_UNIT = 5e-6  # Roughly, on an idle core.
 
 
 class Stuck(ArithmeticError):
@@ -33,17 +37,32 @@ def spend(units: int) -> None:
             raise OutOfWork
 
 
+def remaining() -> int:
+    meter = _METER.get(None)
+    return max(0, meter.limit - meter.spent) if meter else WORK
+
+
 def interruptions() -> int:
     return _METER.get().ran_out
 
 
 @contextmanager
 def allowance(units: int) -> Iterator[Meter]:
-    token = _METER.set(meter := Meter(units))
+    """Limit the work inside. It is also part of any allowance around it."""
+    outer = _METER.get(None)
+    token = _METER.set(meter := Meter(min(int(units), remaining()) if outer else int(units)))
     try:
         yield meter
     finally:
         _METER.reset(token)
+        if outer:
+            outer.spent += meter.spent
+
+
+def checked_limit(name: str, limit: float) -> int:
+    if not 1 <= limit < math.inf:
+        raise ValueError(f"{name} must be finite and at least 1, got {limit}")
+    return int(limit)
 
 
 @contextmanager

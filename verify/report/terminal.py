@@ -73,7 +73,7 @@ def _summary(run: Run, abridged: bool = False) -> Text:
         where += f", {origin['device']['kind']}, default precision {origin['precision']}"
     margin = "margin: the least slack found in an inequality, negative where it fails\n"
     text.append(
-        "\ncomputed: no step on trust; cited: needs a named theorem; argued: has our prose\n"
+        "\ncomputed: no step on trust; cited: a theorem or definition; argued: our prose\n"
         f"{'' if abridged else margin}seed {origin['seed']}, profile {run.profile}, "
         f"{risk if run.false_alarm else 'no statistical check'}\n{where}\n",
         "dim",

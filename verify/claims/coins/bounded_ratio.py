@@ -8,6 +8,7 @@ from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts import kl_bounds
 from verify.claims.facts.kl_bounds import KL, below_square
+from verify.claims.facts.kl_identities import SUPPORT
 from verify.evidence.deduction import Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import exact, xlogx
 from verify.evidence.prover.identities import identity
@@ -53,10 +54,13 @@ def bounded_ratio(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
         -masses.times(1 / log(2)),
         divergence,
         known={Total(NU, x): 1},
+        where={offset: (-1, 1)},
     )
     worst = ((1 + t) * log(1 + t) + (1 - t) * log(1 - t)) / (2 * log(2))
     what = "the bound at ν = (1/2, 1/2) and μ = ((1 + t)/2, (1 − t)/2)"
-    return settled(proof, prove(worst, "<=", goal.right, over=goal.over, what=what))
+    return settled(
+        proof.leaning_on(SUPPORT), prove(worst, "<=", goal.right, over=goal.over, what=what)
+    )
 
 
 @claim(

@@ -14,6 +14,7 @@ from sympy import Expr, Interval, log, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.coins.bounded_ratio import MASSES, MU, NORMALISED, NU, mu, nu, x
+from verify.claims.facts.kl_identities import SUPPORT
 from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
 from verify.evidence.deduction import Fact, Statement, Total, deduce
 from verify.evidence.formulas import exact
@@ -46,7 +47,7 @@ def tilt_from_terms(goal: Statement, bound: Expr, term: Fact, *more: Fact) -> Fa
         Statement(TILT.args[0], "<=", -r * (MU - NU) / 2 + bound.args[0], goal.over),
         term.at({z: SPREAD}).times((MU + NU) / 2),
     )
-    return deduce(goal, each.summed(x), *more, known=NORMALISED)
+    return deduce(goal, each.summed(x), *more, known=NORMALISED).leaning_on(SUPPORT)
 
 
 @claim(
@@ -62,9 +63,8 @@ def tilt_from_terms(goal: Statement, bound: Expr, term: Fact, *more: Fact) -> Fa
 )
 def symmetric_chi_square(ctx: Context, constant: str = "1") -> Iterator[Evidence]:
     term = Statement(z**2, "<=", exact(constant) * z * LOG_RATIO, {z: Interval.open(-1, 1)})
-    yield term.check()
-    terms = term.by("checked above").at({z: SPREAD}).times(MU + NU).summed(x)
-    yield from deduce(chi_square(constant), terms).evidence
+    terms = term.checked(decisive=True).at({z: SPREAD}).times(MU + NU).summed(x)
+    yield from deduce(chi_square(constant), terms).leaning_on(SUPPORT).evidence
 
 
 @claim(

@@ -39,7 +39,7 @@ def _many_tosses(ctx: Context, name: str, one: Expr, m: Symbol) -> Fact:
     return induction(
         Statement(total(m), "=", m * one, DELTAS),
         m,
-        [Statement(total(0), "=", 0).given("no toss")],
+        [Statement(total(0), "=", 0).given("the divergence of no tosses is 0")],
         [premise(ctx, "B.8", adds_up(total(STEP + 1), total(STEP), one))],
     )
 
@@ -73,10 +73,16 @@ def _every_coin(ctx: Context, rate: Expr) -> Fact:
     return induction(
         Statement(runs(n), "<=", r**2 * rate * tosses(n), tilts),
         n,
-        [Statement(r**2 * rate * tosses(0), "=", runs(0)).given("no coin, so both are 0")],
+        [
+            Statement(r**2 * rate * tosses(0), "=", runs(0)).given(
+                "with no coin, q and the divergence are 0"
+            )
+        ],
         [
             -premise(ctx, "B.8", adds_up(runs(STEP + 1), runs(STEP), COIN)),
-            Statement(tosses(STEP + 1), "=", tosses(STEP) + m).given("q").times(r**2 * rate),
+            Statement(tosses(STEP + 1), "=", tosses(STEP) + m)
+            .given("q counts the tosses")
+            .times(r**2 * rate),
             coin,
         ],
     )

@@ -111,10 +111,9 @@ def large_r(ctx: Context, smallest_r: str = "1/2") -> Iterator[Evidence]:
         what="the even mixture is the tilted one with a share r/(1 + r) of τ₊",
     )
     half = Statement(r / 2, "<=", r**2, goal.over)
-    yield half.check()
     yield from deduce(
         goal,
         Statement(COIN, "<=", share * part).cited(CONVEXITY),
         Statement(part, "<=", (1 + r) / 2 * K).cited(CONVEXITY).times(share),
-        half.by("checked above").times(K),
+        half.checked(decisive=True).times(K),
     ).evidence

@@ -170,9 +170,8 @@ def per_reveal(
     yield from map(ctx.rests_on, ("A.7/ratio-low", "A.7/ratio-high"))
     bounded = premise(ctx, "A.1", ratio_cost()).at({t: exact(WIDTH) * r})
     rounded = Statement(bounded.statement.right / r**2, "<=", constant)
-    yield rounded.check()
     goal = Statement(KL, "<=", exact(constant) * r**2, BIASES)
-    yield from deduce(goal, bounded, rounded.by("checked above").times(r**2)).evidence
+    yield from deduce(goal, bounded, rounded.checked(decisive=True).times(r**2)).evidence
 
     def costs(delta: Fraction, r: Fraction, m: int) -> list[arb]:
         return [bernoulli_kl(a, b) / ball(r**2) for a, b in _both_posteriors(model, delta, r, m)]

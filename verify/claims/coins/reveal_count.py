@@ -27,7 +27,7 @@ def _counted() -> Fact:
     return deduce(
         Statement(revealed, "<=", q / (m + 1)),
         total.given("q counts the tosses of both kinds of coin").times(1 / (m + 1)),
-        known={Total(S.One, often): revealed},
+        Statement(Total(S.One, often), "=", revealed).given("the number of coins revealed"),
     )
 
 
@@ -51,7 +51,7 @@ def few_high_columns(ctx: Context, share: str = "1") -> Iterator[Evidence]:
         return Fraction(share) * sum(tosses) / m - sum(count > m for count in tosses)
 
     few = symbols("d²n/1000", positive=True)
-    budget = Statement(q, "<=", few * m).given("the hypothesis").times(1 / (m + 1))
+    budget = Statement(q, "<=", few * m).given("the hypothesis on q").times(1 / (m + 1))
     proof = deduce(Statement(revealed, "<=", exact(share) * few), _counted(), budget)
     n, most = ctx.size((4, 6), (6, 9))
     splits = combinations_with_replacement(range(most + 1), n)

@@ -49,9 +49,10 @@ def lighter() -> Statement:
 )
 def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
     yield identity(log(2**n * mass(k, delta)), log_mass(k, delta), over=BIASES, what="ln(2^n μ)")
-    yield (grows := growth(relation).check())
-    step = growth(relation).by("checked above")
-    if grows.verdict.holds:
+    step = growth(relation).checked(decisive=True)
+    if not step.evidence[0].verdict.holds:
+        yield from step.evidence
+    else:
         strictly = Statement(lighter().left, "<", lighter().right, {**BIASES, fewer: POSITIVE})
         yield from deduce(strictly, step.times(fewer)).evidence
         yield from deduce(lighter(), step.weakened().times(fewer)).evidence
@@ -69,7 +70,10 @@ def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
 def binomial_count(ctx: Context, direction: int = 1) -> Iterator[Evidence]:
     # The three laws give a 1 the chance (1 + s b)/2, with b = δ, 0 and −r.
     b, w, z = symbols("b w z", real=True)
-    (plus,), (weight,) = varying("plus", w, zero=True), varying("mass·z^k", w, zero=True)
+    (plus,), (weight,) = (
+        varying("plus", w, STEP, zero=True),
+        varying("mass·z^k", w, STEP, zero=True),
+    )
     generating, heavy = Function("E z^k", real=True), (1 + direction * b) / 2
 
     def one_more_bit(s: int) -> Expr:
@@ -81,7 +85,7 @@ def binomial_count(ctx: Context, direction: int = 1) -> Iterator[Evidence]:
     proof = induction(
         Statement(generating(n), "=", factor**n),
         n,
-        [Statement(generating(0), "=", 1).given("the empty prefix")],
+        [Statement(generating(0), "=", 1).given("the empty prefix has k = 0")],
         [Statement(generating(STEP + 1), "=", longer).given("Definition 6.1")],
         weight=factor,
         known={Total(weight, w): generating(STEP)},

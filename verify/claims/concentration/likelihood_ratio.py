@@ -68,10 +68,12 @@ def ratio_from_threshold(ctx: Context, goal: Statement, *floor: Fact, top: Expr 
 def weighed(ctx: Context, under_mu: Expr, under_mu_prime: Expr) -> Fact:
     """Lemma 6.10 summed over a part of L, whose two masses are given."""
     lemma = premise(ctx, "6.10", outweighs())
+    masses = "the definition of a set's mass"
     return deduce(
         Statement(under_mu_prime, ">=", exp(outweighs().right) * under_mu, outweighs().over),
         lemma.through(exp).times(MU).summed(LIGHT),
-        known={Total(MU, LIGHT): under_mu, Total(MU_PRIME, LIGHT): under_mu_prime},
+        Statement(Total(MU, LIGHT), "=", under_mu).given(masses).times(exp(outweighs().right)),
+        Statement(under_mu_prime, "=", Total(MU_PRIME, LIGHT)).given(masses),
     )
 
 
@@ -122,8 +124,8 @@ def numerator_step(ctx: Context, **changes: Any) -> Iterator[Evidence]:
     )
     in_r = deduce(floor, parts.checked(), tangent_at(ctx, 1 - loss).times(SPREAD))
     substituted = Statement(floor.right.subs(r, R), "=", goal.right, goal.over)
-    yield substituted.check(what="substituting r")
-    yield from deduce(goal, in_r.at({r: R}), substituted.by("checked above")).evidence
+    same = substituted.checked(what="substituting r", decisive=True)
+    yield from deduce(goal, in_r.at({r: R}), same).evidence
 
 
 def denominator() -> Statement:
@@ -142,7 +144,7 @@ def denominator_step(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     bases = 1 - delta**2, (1 - sign * delta) / (1 + sign * delta)
     logarithm = n / 2 * log(bases[0]) + SPREAD * log(bases[1])
     regrouped = Statement(log_mass(K_L, delta), "=", logarithm, BIASES)
-    yield regrouped.check(what="regrouping")
     even, odd = (Statement(log(base), "<", 0, BIASES).checked() for base in bases)
-    facts = regrouped.by("checked above"), even.times(n / 2), odd.times(SPREAD)
+    same = regrouped.checked(what="regrouping", decisive=True)
+    facts = same, even.times(n / 2), odd.times(SPREAD)
     yield from deduce(denominator(), *facts).evidence

@@ -69,9 +69,9 @@ def range_step_bounded(ctx: Context, eps_max: int = 1) -> Evidence:
 def high_deviations(ctx: Context, square: float = 12) -> Iterator[Evidence]:
     yield from _standardised(K_H, 3)
     sigma, least = sqrt(1 - delta**2) / 2, sqrt(exact(square))
-    yield (at_zero := Statement(sqrt(3) / sigma, ">=", least, BIASES)).check()
+    at_zero = Statement(sqrt(3) / sigma, ">=", least, BIASES).checked(decisive=True)
     goal = Statement((sqrt(3) + eps / sqrt(2)) / sigma, ">=", least, BIASES)
-    yield from deduce(goal, at_zero.by("checked above")).evidence
+    yield from deduce(goal, at_zero).evidence
 
 
 @claim(

@@ -75,12 +75,12 @@ def thresholds_apart(ctx: Context, eps_max: str = "1/150") -> Iterator[Evidence]
     ratio = (1 - eps) * mass(K_H, delta) / ((1 + eps) * mass(K_L, delta))
     logarithm = Statement(log(ratio), "=", gap, {**BIASES, eps: (0, 1)})
     per_eps = Statement(scale * _log_odds_per(DELTA), ">", _log_odds_per(eps), goal.over)
-    yield per_eps.check(what="the logarithm of the two sides' ratio, divided by ε, is positive")
+    what = "the logarithm of the two sides' ratio, divided by ε, is positive"
     proof = deduce(
         goal,
         Statement(goal.slack, "=", log(ratio).subs(delta, DELTA)).given("Definition 6.3"),
         logarithm.checked(what="that logarithm").at({delta: DELTA}),
-        per_eps.by("checked above").times(eps),
+        per_eps.checked(what=what, decisive=True).times(eps),
     )
     yield from proof.evidence
 

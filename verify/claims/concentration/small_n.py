@@ -53,24 +53,27 @@ from verify.evidence.record import Evidence
 
 # Where each bound for all n takes over from the check of every n.
 _FAIR_FROM, _RATIO_FROM = 1100, 103_000
+# The first whole k in H lies so many √n below the mean.
+depth = Symbol("depth", positive=True)
+_DEPTHS = {depth: (1, 2)}
 
 
-def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fact]:
+def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Fact:
     """Pr[Bin(n, 1/2) < k_H] ≤ e^exponent: at each small n, and then for every n ≥ n_min."""
     tail, bound = UNDER(HALF, K_H), e(exponent)
-    # The first whole k in H lies so many √n below the mean.
-    depth = Symbol("depth", positive=True)
     first, large = HALF - depth / sqrt(n), {n: (_FAIR_FROM, oo)}
     coins = premise(ctx, "B.5/nats", kl_bounds.pinsker_on_coins())
     square = Symbol("2n KL", nonnegative=True)
     exponent_floor = deduce(
         Statement(square, ">=", 4 * depth**2, large),
-        Statement(square, "=", 2 * n * kl(first, HALF, "nats")).given("a name"),
+        Statement(square, "=", 2 * n * kl(first, HALF, "nats")).given("a name for 2n KL"),
         coins.at({kl_bounds.p: first, kl_bounds.q: HALF}).times(2 * n),
-        where={depth: (1, 2)},
+        where=_DEPTHS,
     )
     normal = (-exponent_floor.through(sqrt)).through(Phi)
-    rounding = Statement(depth, ">=", sqrt(3) - 1 / sqrt(n)).given("that k is below k_H + 1")
+    rounding = Statement(depth, ">=", sqrt(3) - 1 / sqrt(n)).given(
+        "the first whole k in H is below k_H + 1"
+    )
     rounded = (-rounding.times(2)).through(Phi)
     beyond = deduce(
         Statement(tail, "<=", bound, large),
@@ -78,6 +81,7 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fac
         normal,
         rounded,
         Statement(rounded.statement.right, "<=", bound, large).checked(),
+        where=_DEPTHS,
     )
     each_n = for_each(
         f"the tail itself at each n from {n_min} to {_FAIR_FROM:,}",
@@ -85,14 +89,8 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> tuple[Evidence, Fac
         ({"n": size} for size in range(n_min, _FAIR_FROM + 1)),
         exhaustive=True,
     )
-    return each_n, _joined(beyond, n_min, _FAIR_FROM)
-
-
-def _joined(beyond: Fact, first: int, last: int) -> Fact:
-    """A fact for large n, extended by a check of each n from `first` to `last`."""
-    ranges = dict(beyond.conditions)
-    each = replace(beyond.statement, over={**ranges, n: (first, last)}).by("each n, checked above")
-    return by_cases(replace(beyond.statement, over={**ranges, n: (first, oo)}), each, beyond)
+    small = Statement(tail, "<=", bound, {n: (n_min, _FAIR_FROM)}).by("each n", each_n)
+    return by_cases(Statement(tail, "<=", bound, {n: (n_min, oo)}), small, beyond, where=_DEPTHS)
 
 
 @claim(
@@ -106,10 +104,9 @@ def _joined(beyond: Fact, first: int, last: int) -> Fact:
 )
 def mass_of_h(ctx: Context, n_min: int = 97) -> Iterator[Evidence]:
     goal, heavy = replace(heavy_mass(), over={n: (n_min, oo), **BIASES}), (1 + delta) / 2
-    each_n, fair = _fair_tail(ctx, n_min, -8)
-    yield each_n
+    fair = _fair_tail(ctx, n_min, -8)
     facts = chance_of_h(ctx, MU_H, heavy), fairer(UNDER, K_H, HALF, heavy), fair
-    yield from deduce(goal, *facts).evidence
+    yield from deduce(goal, *facts, where=_DEPTHS).evidence
 
 
 @claim(
@@ -129,7 +126,7 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
     floor = Statement((even + SPREAD * series).subs(r, R).expand(), ">=", goal.right, large)
     facts = parts.checked().at({r: R}), cubic.at({r: R}).times(SPREAD), floor.checked()
     beyond = ratio_from_threshold(ctx, outweighs(n_min=_RATIO_FROM), *facts)
-    yield for_each(
+    each_n = for_each(
         f"ln(2^n μ′) at the largest whole k of L, at each n from {n_min:,} to {_RATIO_FROM:,}",
         lambda n: least_log_ratio(n, 0) - evaluate(goal.right),
         ({"n": size} for size in range(n_min, _RATIO_FROM + 1)),
@@ -139,7 +136,7 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
         K_L - Symbol("fraction", nonnegative=True),
         {**goal.over} | {n: (n_min, _RATIO_FROM)},
     )
-    each = Statement(log_mass(top, -R), ">=", goal.right, small).by("each n, checked above")
+    each = Statement(log_mass(top, -R), ">=", goal.right, small).by("each n", each_n)
     before = ratio_from_threshold(ctx, replace(goal, over=small), each, top=top)
     yield from by_cases(goal, before, beyond).evidence
 
@@ -153,10 +150,9 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
     twin={"exponent": -8},
 )
 def yes_in_h(ctx: Context, exponent: float = -7.95) -> Iterator[Evidence]:
-    each_n, fair = _fair_tail(ctx, 1, exponent)
-    yield each_n
+    fair = _fair_tail(ctx, 1, exponent)
     goal = Statement(YES_H, ">=", 1 - e(exponent), {n: (1, oo), **BIASES})
-    yield from deduce(goal, chance_of_h(ctx, YES_H, HALF), fair).evidence
+    yield from deduce(goal, chance_of_h(ctx, YES_H, HALF), fair, where=_DEPTHS).evidence
 
 
 @claim(

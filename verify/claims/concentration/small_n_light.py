@@ -57,7 +57,7 @@ def _near_the_middle() -> Fact:
         identity(slack.subs(q, a), 0, over=ranges, what="the two sides are equal at q = a"),
         identity(slack.diff(q), slope, over=ranges, what=f"their gap has the slope {show(slope)}"),
     )
-    room = Statement(1 - a - q, ">=", 0).given("the range").times(slope / (1 - a - q))
+    room = deduce(Statement(1 - a - q, ">=", 0, between)).times(slope / (1 - a - q))
     rising = deduce(Statement(slope, ">=", 0, between), room).evidence
     goal = Statement(2 * kl(a, q, "nats"), "<=", (q - a) ** 2 / (a * (1 - a)), between)
     return goal.by("its slope", *evidence, *rising).leaning_on("the mean value theorem")
@@ -82,7 +82,7 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
     exponent = Symbol("2n KL", nonnegative=True)
     exponent_ceiling = deduce(
         Statement(exponent, "<=", square, large),
-        Statement(2 * n * kl(last, heavy, "nats"), "=", exponent).given("a name"),
+        Statement(2 * n * kl(last, heavy, "nats"), "=", exponent).given("a name for 2n KL"),
         _near_the_middle().at({a: last, q: heavy}).times(n),
         where=depths,
     )
@@ -118,7 +118,8 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
     proof = deduce(
         Statement(MU_L, ">", bound, whole),
         chance_of_l(ctx, MU_L, (1 + delta) / 2).at({delta: DELTA}),
-        by_cases(Statement(tail, ">", bound, whole), before, beyond),
+        by_cases(Statement(tail, ">", bound, whole), before, beyond, where=depths),
+        where=depths,
     )
     truth = for_each(
         "μ(L) itself, summed at the first few n, exceeds the bound",

@@ -6,7 +6,7 @@ from math import comb
 from typing import Any
 
 from flint import arb
-from sympy import Function, Symbol
+from sympy import Function, S, Symbol
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
@@ -48,22 +48,29 @@ def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
     next_bit = Total(weight * kl((1 + signed) / 2, "1/2"), w)
     edge = premise(ctx, "6.5/edge", one_edge()).at({bias: signed})
     square = Statement(signed**2, "=", delta**2).given("Definition 6.1")
+    masses, biases = {Total(weight, w): 1}, {signed: (-1, 1)}
     whole = induction(
         Statement(first_bits(n), "<=", n * delta**2, BIASES),
         n,
-        [-Statement(first_bits(0), "=", 0).given("the empty prefix")],
+        [-Statement(first_bits(0), "=", 0).given("the divergence of no bits is 0")],
         [
             -premise(ctx, "B.12", adds_up(first_bits(STEP + 1), first_bits(STEP), next_bit)),
             edge.times(weight).summed(w),
             -square.times(weight).summed(w),
         ],
-        known={Total(weight, w): 1},
-        where={signed: (-1, 1)},
+        known=masses,
+        where=biases,
     )
     goal = within_eps(factor)
     scale = 1 / (2 * (DISTANCE + goal.right))
     pinsker = premise(ctx, "B.5", pinskers_bound()).at({KL: first_bits(n), TV: DISTANCE})
-    proof = deduce(goal, whole.at({delta: DELTA}).times(scale), pinsker.times(scale))
+    proof = deduce(
+        goal,
+        whole.at({delta: DELTA}).times(scale),
+        pinsker.times(scale),
+        known=masses,
+        where={**biases, n: S.Naturals},
+    )
     truth = for_each(
         f"the distance itself, over ε, is at most {factor}",
         lambda n, eps: ball(factor) - _distance_from_uniform(n, eps) / ball(eps),

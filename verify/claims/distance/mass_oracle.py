@@ -128,7 +128,6 @@ def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterato
     low = (1 - exact(error) * eps) / (1 + exact(error) * eps)
     ratio, factor = symbols("ratio factor", nonnegative=True)
     small = Statement(1 - low, "<=", eps / 2, accuracy)
-    yield small.check(what="errors in the masses move a ratio by at most eps/2")
     moved = Min(1, ratio) - Min(1, factor * ratio)
     shift = Statement(moved, "<=", 1 - factor, {ratio: (0, oo), factor: (0, 1)})
     yield from deduce(
@@ -138,7 +137,7 @@ def with_mass_queries(ctx: Context, error: Fraction = Fraction(1, 4)) -> Iterato
             "with both masses within 1 ± eps/4, the smaller of the true and the estimated ratio "
             "is at least (1 − eps/4)/(1 + eps/4) times the larger"
         ),
-        small.by("checked above"),
+        small.checked(what="errors in the masses move a ratio by at most eps/2", decisive=True),
         what="so they move a term by at most eps/2",
     ).evidence
 

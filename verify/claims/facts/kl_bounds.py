@@ -12,7 +12,7 @@ from sympy import Expr, Interval, log, oo, symbols
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.facts.kl_identities import divergence, x, y
+from verify.claims.facts.kl_identities import SUPPORT, divergence, x, y
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.notation import curve
 from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
@@ -48,10 +48,11 @@ def pinskers_bound(factor: float = 2) -> Statement:
     note="In bits the best factor is 2/ln 2 = 2.885. The printed 2 is the best one in nats.",
 )
 def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
+    # The sums run over the support of τ. If μ has mass outside it, KL is infinite.
     (mu,), (tau,) = varying("mu", x, zero=True), varying("tau", x)
     gap, spread, root = abs(mu - tau), 2 * mu + 4 * tau, symbols("root", real=True)
     rational = Statement(xlogx(u) - u + 1, ">=", 3 * (u - 1) ** 2 / (2 * u + 4), {u: (0, oo)})
-    square = Statement(root**2, ">=", 0).given("a square").at({root: TV * spread - 3 * gap})
+    square = deduce(Statement(root**2, ">=", 0)).at({root: TV * spread - 3 * gap})
     term = tau * xlogx(mu / tau)
     each = deduce(
         Statement(term - mu + tau, ">=", 2 * TV * gap - TV**2 * spread / 3),
@@ -71,9 +72,9 @@ def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
     coins = for_each(
         f"KL(p, q) ≥ {factor} (p − q)² in bits",
         lambda p, q: bernoulli_kl(p, q) - ball(str(factor)) * ball((p - q) ** 2),
-        _unequal_coins(),
+        [*_unequal_coins(), *({"p": Fraction(1, 2), "q": Fraction(sure)} for sure in (0, 1))],
     )
-    return settled(proof, coins)
+    return settled(proof.leaning_on(SUPPORT), coins)
 
 
 def pinsker_on_coins(factor: float = 2) -> Statement:
@@ -199,4 +200,4 @@ def data_processing(ctx: Context, reverse: bool = False) -> Iterator[Evidence]:
         slack,
         (dict(zip(["p", "q", "f0", "f1"], case, strict=True)) for case in cases),
     )
-    return settled(proof, channels)
+    return settled(proof.leaning_on(SUPPORT), channels)

@@ -1,10 +1,12 @@
 """The fact sheet's identities for KL. They are the same in bits and in nats.
 
-Each is proved as a sum over a domain of any size. A sum runs over the support of μ, and the
-divergences are taken to be finite. The same sums are also written out at small sizes.
+Each is proved as a sum over a domain of any size. A sum runs over the support of μ, where τ is
+positive unless the divergence is infinite, and that case is checked apart. The same sums are also
+written out at small sizes.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 from math import comb
 
 from sympy import Add, Expr, Interval, log, symbols
@@ -12,14 +14,17 @@ from sympy import Add, Expr, Interval, log, symbols
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.facts.binomial import BINOMIAL_THEOREM, CHANCE, m, mean, moments, p, share
+from verify.evidence.arithmetic import balls
 from verify.evidence.deduction import Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import kl
 from verify.evidence.prover.identities import identity
+from verify.evidence.prover.inequalities import side_condition
 from verify.evidence.record import Evidence
 
 x, y = symbols("x y")
 q = symbols("q", positive=True)
 COINS = {p: Interval.open(0, 1), q: Interval.open(0, 1)}
+SUPPORT = "the convention that KL sums over the support of μ, and is infinite if τ is 0 there"
 
 
 def _kl(mu: Sequence[Expr], tau: Sequence[Expr]) -> Expr:
@@ -34,6 +39,25 @@ def _coins(names: str) -> tuple[list[list[Expr]], dict[Expr, tuple[int, int]]]:
 
 def _joint(first: Sequence[Expr], then: Sequence[Sequence[Expr]]) -> list[Expr]:
     return [x * y for x, row in zip(first, then, strict=True) for y in row]
+
+
+def _infinite_together() -> Evidence:
+    """The terms of one first outcome are infinite on both sides of B.8 and B.12, or on neither.
+
+    That depends only on which masses are 0, and there are four kinds of outcome.
+    """
+
+    def agreement(first: tuple[int, int], then: tuple[tuple[int, int], ...]) -> int:
+        (a, c), (b, d) = first, zip(*then, strict=True)
+        whole = balls.kl([a * mass for mass in b], [c * mass for mass in d])
+        parts = balls.kl([a], [c]) + (balls.kl(b, d) if a else 0)
+        return -(whole.is_finite() != parts.is_finite())
+
+    kinds = list(product((0, 1), repeat=2))
+    sets = [s for size in range(1, 5) for s in combinations(kinds, size) if any(b for b, _ in s)]
+    cases = [{"first": first, "then": then} for first in kinds for then in sets]
+    what = "for every pattern of zero masses, one side is infinite only if the other is"
+    return side_condition(balls.for_each(what, agreement, cases, exhaustive=True))
 
 
 def divergence(mu: Expr, tau: Expr, index: Expr) -> Expr:
@@ -63,8 +87,9 @@ def kl_of_product(ctx: Context, sign: int = 1) -> Iterator[Evidence]:
     small = adds_up(
         _kl(_joint(mu1, [mu2, mu2]), _joint(nu1, [nu2, nu2])), _kl(mu1, nu1), _kl(mu2, nu2), sign
     )
+    finite = deduce(goal, known={Total(a, x): 1, Total(b, y): 1}).leaning_on(SUPPORT)
     return settled(
-        deduce(goal, known={Total(a, x): 1, Total(b, y): 1}),
+        [*finite.evidence, _infinite_together()],
         identity(small.left, small.right, over=biases, what="the whole sum on two bits"),
     )
 
@@ -120,4 +145,5 @@ def chain_rule(ctx: Context, average_over: str = "mu") -> Iterator[Evidence]:
         over=biases,
         what="the whole sum on two bits",
     )
-    return settled(deduce(goal, known={Total(b, y): 1}), small)
+    finite = deduce(goal, known={Total(b, y): 1}).leaning_on(SUPPORT)
+    return settled([*finite.evidence, _infinite_together()], small)

@@ -55,7 +55,7 @@ def few_effective(ctx: Context, bound: str = "3") -> Iterator[Evidence]:
     proof = induction(
         goal,
         FREE,
-        [-Statement(EFFECTIVE(0), "=", 0).given("no bit is free")],
+        [-Statement(EFFECTIVE(0), "=", 0).given("with no free bit, N is 0")],
         [
             follows.argued(
                 "the first free bit counts once, and a later one only if that bit agrees with x"

@@ -70,7 +70,9 @@ def _all_cases(ctx: Context, bits: Expr) -> Fact:
         same.by("the same terms in the other order", *mirrored.evidence),
         low.at({chance: 1 - chance}),
     )
-    sure = Statement(f(size, chance), "<=", 0, {chance: FiniteSet(0, 1)}).given("t/m is always p")
+    sure = Statement(f(size, chance), "<=", 0, {chance: FiniteSet(0, 1)}).given(
+        "a sure coin has t/m = p"
+    )
     return by_cases(goal((0, 1)), low, high, sure)
 
 

@@ -26,7 +26,8 @@ from verify.claims.facts.binomial import (
     share,
 )
 from verify.claims.facts.kl_bounds import below_square, split_coin, u
-from verify.evidence.arithmetic.intervals import PRECISION, Bounds, Undefined
+from verify.evidence.arithmetic.intervals import PRECISION
+from verify.evidence.arithmetic.operations import Bounds, Undefined
 from verify.evidence.deduction import Fact, Statement, Total, deduce, varying
 from verify.evidence.formulas import exact, kl, show, xlogx
 from verify.evidence.prover.identities import identity
@@ -164,19 +165,17 @@ def _poisson_bound() -> Fact:
 def rare(ctx: Context, many: int = MANY) -> Iterator[Evidence]:
     poisson, goal = _poisson_bound(), within_a_bit("5.2/rare")
     total = Statement(poisson.statement.right + exact(RARE) / many, "<=", log(2), {lam: (0, RARE)})
-    yield total.check(what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2")
+    series = total.checked(what=f"E T ln(T/λ) + {RARE}/{many} ≤ ln 2", decisive=True)
     yield side_condition(prove(xlogx(s).diff(s, 2), ">", 0, over={s: (0, oo)}, what="convexity"))
     ones = Statement(m * p * mean(xlogx(_ONES)), "<=", _POISSON(m * p))
-    few_ones = (
-        Statement(m * p, "<=", RARE, goal.over).given("the case's range").times(1 / exact(MANY))
-    )
-    many_trials = Statement(m, ">=", MANY, goal.over).given("the case's range").times(p / MANY)
+    few_ones = deduce(Statement(m * p, "<=", RARE, goal.over)).times(1 / exact(MANY))
+    many_trials = deduce(Statement(m, ">=", MANY, goal.over)).times(p / MANY)
     proof = deduce(
         goal,
         _averaged(split_coin(share, p), m),
         ones.cited("Bin(m, p) lies below Poisson(mp) in convex order"),
         poisson.at({lam: m * p}),
-        total.by("checked above").at({lam: m * p}),
+        series.at({lam: m * p}),
         _averaged(below_square().at({u: _ZEROS}), m * (1 - p)),
         few_ones,
         many_trials,
@@ -211,12 +210,12 @@ def common(ctx: Context, least: int = RARE) -> Iterator[Evidence]:
     by_power = sympy.Poly(sympy.cancel(means.subs(m, 1 / (s * p))), s).terms()
     bound = Add(*(sympy.factor(coefficient) / lam**power for (power,), coefficient in by_power))
     total = Statement(bound, "<=", log(2), {lam: (least, oo), p: (0, "1/2")})
-    yield total.check(what=f"in nats, by the binomial's first four moments, {total}")
+    what = f"in nats, by the binomial's first four moments, {total}"
     proof = deduce(
         within_a_bit("5.2/common"),
         _averaged(split_coin(share, p), m),
         *(_averaged(term.at({u: x}), size) for x, size in sides),
-        total.by("checked above").at({lam: m * p}),
+        total.checked(what=what, decisive=True).at({lam: m * p}),
         known=moments(4),
         where=_SHARES,
         what="m E KL ≤ ln 2 in nats",

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from flint import arb, ctx, fmpq
 
-from verify.evidence.arithmetic.widths import call_unbounded, has_fixed_width
+from verify.evidence.arithmetic.widths import has_fixed_width, unbounded
 from verify.evidence.record import Evidence, Margin, Verdict
 
 Number = arb | fmpq | Fraction | int | str
@@ -94,7 +94,7 @@ def for_each(
     for case in cases:
         if not isinstance(case, Mapping):
             raise TypeError(f"a case must be a dict of arguments such as {{'n': 4}}, got {case!r}")
-        found, value = sign(partial(call_unbounded, slack, case))
+        found, value = sign(partial(slack, **unbounded(dict(case))))
         point = {name: _text(x) for name, x in case.items()}
         margin = Margin(value, ", ".join(f"{name} = {x}" for name, x in point.items()))
         if found == -1 or (found == 0 and strict):

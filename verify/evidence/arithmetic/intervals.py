@@ -1,42 +1,28 @@
 """Enclosing a formula's values over a box whose sides may be wide or infinite."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy
 from flint import arb, fmpq
 from sympy import Expr, Symbol
 
+from verify.evidence.arithmetic.balls import sign
 from verify.evidence.arithmetic.functions import DEFINITIONS, U
 from verify.evidence.arithmetic.operations import (
     FUNCTIONS,
     INFINITY,
-    ONE,
     OPERATIONS,
     ZERO,
     Bounds,
     Undefined,
-    add,
     log1p,
-    multiply,
     power,
 )
-
-__all__ = [
-    "INFINITY",
-    "ONE",
-    "PRECISION",
-    "ZERO",
-    "Bounds",
-    "Enclosure",
-    "Undefined",
-    "add",
-    "enclose",
-    "evaluate",
-    "multiply",
-]
+from verify.evidence.work import spend
 
 PRECISION = 192
+_WORK_PER_STEP = 3
 
 
 class Enclosure:
@@ -61,6 +47,7 @@ class Enclosure:
         Raises:
             Undefined: if the box may leave the domain or, with `continuous`, touch a pole.
         """
+        spend(_WORK_PER_STEP * len(self._steps))
         values = [*box, *self._values[len(box) :]]
         for slot, operation, arguments in self._steps:
             values[slot] = operation(*[values[i] for i in arguments])
@@ -103,12 +90,23 @@ def _operation(node: Expr) -> tuple[Callable[..., Bounds], Sequence[Expr]]:
         return _operation((1 + sympy.sqrt(5)) / 2)
     if node.func in DEFINITIONS:
         return partial(Enclosure(DEFINITIONS[node.func], [U]), continuous=True), node.args
-    if node.func not in OPERATIONS:
+    if kind(node) not in OPERATIONS:
         raise ValueError(
             f"cannot enclose {node}: use arithmetic, powers, roots, exp, log, Abs, Min, Max, atan, "
             "erf, erfc and the hyperbolic functions"
         )
-    return OPERATIONS[node.func], node.args
+    return OPERATIONS[kind(node)], node.args
+
+
+def kind(node: Expr) -> type:
+    """The node's function, or SymPy's own if this is a version of it that does not round."""
+    return getattr(node.func, "original", node.func)
+
+
+def is_enclosed(node: Expr) -> bool:
+    """Whether there is an operation for the top of a formula."""
+    named = (sympy.E, sympy.pi, sympy.GoldenRatio)
+    return node.is_Rational or node in named or kind(node) in OPERATIONS or node.func in DEFINITIONS
 
 
 def enclose(x: Expr) -> Bounds:
@@ -125,3 +123,14 @@ def evaluate(x: Expr) -> arb:
         return arb.union(*enclose(x))
     except Undefined:
         return arb.nan()
+
+
+@lru_cache(4096)
+def sign_of(x: Expr) -> int | None:
+    """The sign of a constant, if balls can tell it. SymPy's own is a guess from a few digits."""
+    if x.is_Rational or x in (sympy.oo, -sympy.oo):
+        return bool(x > 0) - bool(x < 0)
+    try:
+        return sign(partial(evaluate, x))[0] if x.is_number else None
+    except ValueError:  # A function that only SymPy knows.
+        return None

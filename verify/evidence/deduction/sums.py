@@ -13,6 +13,9 @@ from typing import Any
 import sympy
 from sympy import Add, Expr, Function, Mul, Symbol, log
 
+from verify.evidence.formulas import exact
+from verify.evidence.rewriting.expanding import expanded, factored
+
 Known = Mapping[Expr, Any]
 
 
@@ -48,6 +51,7 @@ def linear(formula: Expr, known: Known | None = None) -> Expr:
 
     `known` gives the values of sums of one term, such as the 1 that masses add up to.
     """
+    values = {exact(total): exact(value) for total, value in (known or {}).items()}
 
     def split(term: Expr, index: Symbol) -> Expr:
         parts = []
@@ -55,7 +59,7 @@ def linear(formula: Expr, known: Known | None = None) -> Expr:
             pulled = Mul.make_args(sympy.factor_terms(part))
             factors = sympy.sift(pulled, lambda factor: index in factor.free_symbols)
             total = Total(_expanded(Mul(*factors[True])), index)
-            parts.append(Mul(*factors[False]) * (known or {}).get(total, total))
+            parts.append(Mul(*factors[False]) * values.get(total, total))
         return Add(*parts)
 
     return _expanded(formula.replace(Total, split))
@@ -63,4 +67,4 @@ def linear(formula: Expr, known: Known | None = None) -> Expr:
 
 def _expanded(formula: Expr) -> Expr:
     """SymPy splits a logarithm only at factors that it knows to be positive."""
-    return sympy.expand(formula.replace(log, lambda inside: log(sympy.factor(inside))))
+    return expanded(formula.replace(log, lambda inside: log(factored(inside))))

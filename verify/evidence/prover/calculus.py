@@ -19,7 +19,7 @@ from verify.evidence.prover.pieces import Pieces
 from verify.evidence.prover.regions import Region
 from verify.evidence.prover.steps import lines
 from verify.evidence.record import Evidence, Verdict
-from verify.evidence.work import OutOfWork, Stuck, allowance
+from verify.evidence.work import OutOfWork, Stuck, allowance, remaining
 
 METHOD = "calculus in exact and ball arithmetic"
 
@@ -37,18 +37,14 @@ def by_calculus(
     max_work: int,
 ) -> Evidence:
     """Whether slack ≥ 0, or > 0 if strict. If that is undecided, the summary is the reason."""
-    names: dict[Symbol, str] = {}
-    for x in spans:  # Two symbols may share a name.
-        names[x] = x.name
-        while list(names.values()).count(names[x]) > 1:
-            names[x] += "′"
+    names = {x: str(x) for x in spans}
     search = Search(METHODS)
 
     def suspects() -> list[list[arb | None]]:
         return [[place.get(name) for name in names.values()] for place in search.suspects]
 
     with ctx.workprec(_PRECISION):
-        hunt, left = Hunt(slack, spans, strict, domain), max_work
+        hunt, left = Hunt(slack, spans, strict, domain), min(max_work, remaining())
         on_line = len(slack.free_symbols) == 1
         for depth, part in ((LINE_DEPTH, 1.0),) if on_line else _ROUNDS:
             search.restart()

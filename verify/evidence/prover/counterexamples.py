@@ -8,8 +8,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, enclose
-from verify.evidence.formulas import allows, show
+from verify.evidence.arithmetic.intervals import Enclosure, enclose
+from verify.evidence.arithmetic.operations import Bounds, Undefined
+from verify.evidence.formulas import allows, show, within
 from verify.evidence.prover.domain import Domain
 from verify.evidence.record import Margin
 
@@ -84,7 +85,7 @@ class Hunt:
 
     def _is_covered(self, point: dict[Symbol, Expr]) -> bool:
         for x, value in point.items():
-            if not allows(x, value) or self._spans[x].contains(value) is not sympy.true:
+            if not allows(x, value) or not within(value, self._spans[x]):
                 return False
         return point in self._domain
 

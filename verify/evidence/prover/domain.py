@@ -10,10 +10,9 @@ import sympy
 from flint import ctx
 from sympy import Expr, Rational, Symbol
 
-from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, Undefined, enclose
-from verify.evidence.formulas import allows, declared_range
-
-Point = Mapping[Symbol, Expr]
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
+from verify.evidence.arithmetic.operations import Undefined
+from verify.evidence.formulas import allows, check_names, declared_range, within
 
 NOWHERE = "found no point of the range at which both sides are defined"
 
@@ -22,20 +21,21 @@ class Domain:
     """The points at which every side is a real number. A variable with no range is any real."""
 
     def __init__(self, *sides: Expr, spans: Mapping[Symbol, sympy.Interval]) -> None:
+        check_names(*sides, *spans)
         self._sides, self._spans = sides, spans
         self.variables = sorted({x for side in sides for x in side.free_symbols}, key=str)
         self._compiled: dict[Expr, Enclosure] = {}
 
-    def __contains__(self, point: Point) -> bool:
+    def __contains__(self, point: Mapping[Symbol, Expr]) -> bool:
         """True only if that is certain."""
         return all(self._is_real(side, point) for side in self._sides)
 
-    def samples(self) -> Iterator[Point]:
+    def samples(self) -> Iterator[dict[Symbol, Expr]]:
         """A few unremarkable points of the domain that respect the symbols' assumptions."""
         for attempt in range(6):
             point = {x: self._place(x, i, attempt) for i, x in enumerate(self.variables)}
             allowed = (
-                allows(x, value) and value in self._spans.get(x, sympy.Reals)
+                allows(x, value) and within(value, self._spans.get(x, sympy.Reals))
                 for x, value in point.items()
             )
             if all(allowed) and point in self:
@@ -57,7 +57,7 @@ class Domain:
             value = -offset if attempt % 3 == 2 else offset
         return sympy.ceiling(value) if x.is_integer else value
 
-    def _is_real(self, side: Expr, point: Point) -> bool:
+    def _is_real(self, side: Expr, point: Mapping[Symbol, Expr]) -> bool:
         try:
             with ctx.workprec(PRECISION):
                 if side not in self._compiled:
@@ -70,5 +70,13 @@ class Domain:
             inside = not (side.is_Add or side.is_Mul or side.is_Pow or side.is_Function) or all(
                 self._is_real(part, point) for part in parts
             )
-            return inside and bool(side.subs(point).is_real)
+            # SymPy would work out the factorial of a billion.
+            small = {
+                x: _large(v) if v.is_Rational and abs(v) > 1e4 else v for x, v in point.items()
+            }
+            return inside and bool(side.subs(small).is_real)
         return True
+
+
+def _large(value: Rational) -> Expr:
+    return sympy.sign(value) * sympy.Dummy(positive=True, integer=value.is_integer)

@@ -15,22 +15,27 @@ from flint import arb, ctx
 from sympy import Expr, Interval, Symbol
 
 from verify.evidence.arithmetic.balls import sign
-from verify.evidence.arithmetic.intervals import PRECISION, Undefined, evaluate
-from verify.evidence.formulas import Ranges, exact, is_rounded, ranges, show
+from verify.evidence.arithmetic.intervals import PRECISION, evaluate
+from verify.evidence.arithmetic.operations import Undefined
+from verify.evidence.formulas import Ranges, describe, exact, is_rounded, ranges, show, within
+from verify.evidence.prover.calculus import by_calculus
 from verify.evidence.prover.domain import NOWHERE, Domain
-from verify.evidence.prover.identities import is_zero
+from verify.evidence.prover.identities import is_exactly_zero
 from verify.evidence.prover.rounded import Nudge, despite_rounding, widened
 from verify.evidence.prover.subdivision import METHOD as SUBDIVISION
-from verify.evidence.prover.subdivision import describe, subdivide
+from verify.evidence.prover.subdivision import subdivide
 from verify.evidence.prover.taylor import SlopeBounds, expansions
 from verify.evidence.record import Evidence, Margin, Verdict
 from verify.evidence.rewriting.cancelling import cancels
+from verify.evidence.work import OutOfWork, Stuck, allowance, checked_limit
 
 Relation = Literal["<", "<=", ">", ">="]
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 _LAST_PRECISION = 2**15
-_WORK_PER_CELL = 150
+_CELLS = 20_000
+# For each cell that is allowed, the work that calculus may spend, and that the cells may.
+_CALCULUS_WORK, _CELL_WORK = 150, 100
 
 
 def prove(
@@ -41,7 +46,7 @@ def prove(
     over: Ranges | None = None,
     tight: Mapping[Symbol, Any] | None = None,
     what: str = "",
-    max_cells: int = 20_000,
+    max_cells: int = _CELLS,
     max_work: int | None = None,
 ) -> Evidence:
     """Prove an inequality wherever its sides are defined, refute it at a point, or say neither.
@@ -59,9 +64,10 @@ def prove(
         tight: an optional hint of where the sides are equal, as `{x: 0}` or `{p: q}`. With
             several entries, each alone gives equality.
         what: words to report in place of the formulas.
-        max_cells: the most cells that subdivision examines.
+        max_cells: the most cells that subdivision examines. Long formulas get fewer.
         max_work: the most operations on terms of polynomials that calculus spends. By default it
-            is 150 times `max_cells`. Neither limit reads a clock.
+            is 150 times `max_cells`. Neither limit reads a clock, and at their defaults a call
+            ends within about 30 seconds.
 
     Returns:
         Evidence whose margin is the least difference of the sides that was found, and where.
@@ -69,19 +75,23 @@ def prove(
     """
     if relation not in _SIGNS:
         raise ValueError(f"relation must be one of {', '.join(_SIGNS)}, got {relation!r}")
-    work = _WORK_PER_CELL * max_cells if max_work is None else max_work
-    for name, limit in (("max_cells", max_cells), ("max_work", work)):
-        if not 1 <= limit < math.inf:
-            raise ValueError(f"{name} must be finite and at least 1, got {limit}")
+    cells = checked_limit("max_cells", max_cells)
+    work = checked_limit("max_work", _CALCULUS_WORK * cells if max_work is None else max_work)
     up = 1 if relation[0] == "<" else -1
     hints = {x: place for x, place in (tight or {}).items() if not is_rounded(place)}
 
     def check(nudge: Nudge) -> Evidence:
         sides = exact(nudge(left, up)), exact(nudge(right, -up))
         spans = ranges(widened(over, nudge))
-        return _prove(sides, relation, spans, hints, what, int(max_cells), int(work))
+        words = what or f"{show(sides[0])} {_SIGNS[relation]} {show(sides[1])}"
+        try:
+            return _prove(sides, relation, spans, hints, words, cells, work)
+        except (OutOfWork, Stuck):
+            cause = "the work ran out. Try a larger max_work"
+            return Evidence(Verdict.UNDECIDED, SUBDIVISION, f"{words}: {cause}")
 
-    return despite_rounding(check)
+    with allowance(work + _CELL_WORK * max(cells, _CELLS)):
+        return despite_rounding(check)
 
 
 def _prove(
@@ -96,7 +106,6 @@ def _prove(
     left, right = sides
     slack = right - left if relation[0] == "<" else left - right
     strict = "=" not in relation
-    what = what or f"{show(left)} {_SIGNS[relation]} {show(right)}"
     domain = Domain(left, right, spans=spans)
     vacuous = Evidence(Verdict.UNDECIDED, "ball arithmetic", f"{what}: {NOWHERE}")
     if slack.is_number:
@@ -109,7 +118,7 @@ def _prove(
     for x, place in places.items():
         if x not in spans or place.free_symbols & set(places):
             raise ValueError(f"tight: {x} needs a range, and a place free of the tight variables")
-        if strict and not (place.is_number and place not in spans[x]):
+        if strict and not (place.is_number and not within(place, spans[x])):
             raise ValueError(f"a strict inequality cannot be tight at {x} = {place}, in its range")
     try:
         with ctx.workprec(PRECISION):
@@ -119,8 +128,6 @@ def _prove(
         return vacuous
 
     def rescue() -> Evidence:
-        from verify.evidence.prover.calculus import by_calculus
-
         return by_calculus(f"{what} for {describe(spans)}", slack, spans, strict, domain, work)
 
     found = subdivide(
@@ -138,7 +145,7 @@ def _prove(
         return vacuous
     equal = {x: a for each in near_equality for x, a in each.places.items()}
     # A place outside the range says nothing of the margin.
-    equal = {x: a for x, a in equal.items() if not a.is_number or a in spans[x].closure}
+    equal = {x: a for x, a in equal.items() if not a.is_number or within(a, spans[x].closure)}
     if equal and found.verdict is Verdict.PROVED:
         at = " or ".join(f"{x} {'→' if strict else '='} {show(a)}" for x, a in equal.items())
         taylor = [f"near {at}, use Taylor's theorem"] * (found.method == SUBDIVISION)
@@ -166,7 +173,7 @@ def _constant(what: str, slack: Expr, strict: bool, sides: list[Expr]) -> Eviden
     if found is None and not math.isnan(size):
         with ctx.workprec(_LAST_PRECISION):
             found = 1 if (number := value()) > 0 else -1 if number < 0 else None
-    if found is None and not math.isnan(size) and (cancels(slack, {}) or is_zero(slack)):
+    if found is None and not math.isnan(size) and (cancels(slack, {}) or is_exactly_zero(slack)):
         found, size = 0, 0.0
     if found is None:
         cause = "a side may be undefined" if math.isnan(size) else "too close to call"

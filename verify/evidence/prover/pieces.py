@@ -13,7 +13,8 @@ from itertools import islice
 import sympy
 from sympy import Expr
 
-from verify.evidence.formulas import show
+from verify.evidence.arithmetic.intervals import kind
+from verify.evidence.formulas import Max, Min, show, substitute
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.text import text
@@ -36,9 +37,9 @@ class Pieces:
         self._symbols = symbols
 
     def prove(self, slack: Expr, goal: Goal, closed: Closed, level: int = 0) -> Proof:
-        for node in sorted(slack.atoms(sympy.Min, sympy.Max), key=sympy.default_sort_key):
+        for node in sorted(slack.atoms(sympy.Min, sympy.Max, Min, Max), key=sympy.default_sort_key):
             weight = _weight(slack, node)
-            if weight and weight.is_Rational and (weight > 0) == (node.func is sympy.Min):
+            if weight and weight.is_Rational and (weight > 0) == (kind(node) is sympy.Min):
                 return self._by_branches(slack, node, goal, closed, level)  # Nothing is lost.
         try:
             form = self.read(slack, goal)
@@ -90,18 +91,18 @@ class Pieces:
         self, slack: Expr, node: Expr, goal: Goal, closed: Closed, level: int
     ) -> Proof:
         """At each point a node equals one of its branches, and a maximum is at least each."""
-        branches = (node.args[0], -node.args[0]) if node.func is sympy.Abs else node.args
+        branches = (node.args[0], -node.args[0]) if kind(node) is sympy.Abs else node.args
 
         def each(branch: Expr) -> Proof:
             try:
-                return self.prove(slack.xreplace({node: branch}), goal, closed, level)
-            except OutsideDomain:
+                return self.prove(substitute(slack, {node: branch}), goal, closed, level)
+            except (OutsideDomain, ValueError):
                 raise Stuck("a branch is undefined where it is not taken") from None
 
         weight = _weight(slack, node)
         if weight is not None:
             with suppress(Stuck):
-                weight = -weight if node.func is sympy.Min else weight
+                weight = -weight if kind(node) is sympy.Min else weight
                 helps = self.prove(weight, replace(goal, strict=False), closed, level)
                 for branch in branches:
                     if proof := _attempt(partial(each, branch)):

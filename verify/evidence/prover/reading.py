@@ -7,6 +7,7 @@ from flint import fmpq
 from sympy import Expr
 
 from verify.evidence.arithmetic.functions import DEFINITIONS, Phi, U, log1p_ratio, xlogx
+from verify.evidence.arithmetic.intervals import kind
 from verify.evidence.formulas import show
 from verify.evidence.prover.algebra import functions
 from verify.evidence.prover.algebra.forms import Form, number, product, total
@@ -51,8 +52,8 @@ class Reader:
             return total(parts) if node.is_Add else product(parts)
         if node.is_Pow:
             return power(parts[0], parts[1], self._sign)
-        if node.func in (sympy.Abs, sympy.Min, sympy.Max):
-            return self._branch(node, [parts[0], -parts[0]] if node.func is sympy.Abs else parts)
+        if kind(node) in (sympy.Abs, sympy.Min, sympy.Max):
+            return self._branch(node, [parts[0], -parts[0]] if kind(node) is sympy.Abs else parts)
         if len(parts) == 1:
             return self._function(node, parts[0])
         raise Stuck(f"{show(node)} cannot be read")
@@ -79,5 +80,5 @@ class Reader:
                 larger = self._weak_sign(other - best) > 0
             except Unsigned:
                 raise Undetermined(other - best, node) from None
-            best = other if larger != (node.func is sympy.Min) else best
+            best = other if larger != (kind(node) is sympy.Min) else best
         return best

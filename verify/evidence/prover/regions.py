@@ -6,7 +6,7 @@ from functools import cached_property
 
 from flint import arb
 
-from verify.evidence.arithmetic.intervals import Bounds
+from verify.evidence.arithmetic.operations import Bounds
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text

@@ -7,12 +7,14 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.evidence.arithmetic.intervals import Bounds, Enclosure, Undefined, add, multiply
-from verify.evidence.formulas import Ranges
+from verify.evidence.arithmetic.intervals import Enclosure, sign_of
+from verify.evidence.arithmetic.operations import Bounds, Undefined, add, multiply
+from verify.evidence.formulas import Abs, Max, Min, Ranges, substitute
 from verify.evidence.rewriting.cancelling import cancels
+from verify.evidence.rewriting.expanding import differentiated
 
 _MAX_ORDER = 8
-_KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.re, sympy.im)
+_KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.re, sympy.im, Abs, Min, Max)
 
 
 class SlopeBounds:
@@ -26,7 +28,9 @@ class SlopeBounds:
     def _gradient(self) -> list[Enclosure]:
         if self._formula.has(*_KINKED):
             raise Undefined
-        return [Enclosure(self._formula.diff(x), self._variables) for x in self._variables]
+        return [
+            Enclosure(differentiated(self._formula, x), self._variables) for x in self._variables
+        ]
 
     def __call__(self, *box: Bounds, continuous: bool = False) -> Bounds:
         plain = self._value(*box, continuous=continuous)
@@ -114,8 +118,8 @@ def _expansions(
             *((e.chain, e.places, e.sign) for e in found),
         ]:
             longer, order = list(chain), 0
-            while order < _MAX_ORDER and _is_zero(longer[-1].subs(x, place), reach):
-                longer.append(longer[-1].diff(x))
+            while order < _MAX_ORDER and _is_zero(substitute(longer[-1], {x: place}), reach):
+                longer.append(differentiated(longer[-1], x))
                 order += 1
             side = _side(place, spans[x]) if order % 2 else 1
             if order and side:
@@ -131,14 +135,20 @@ def _reach(
         ends = spans[place].start, spans[place].end
     else:
         ends = (place, place) if place.is_number else (-sympy.oo, sympy.oo)
-    return sympy.Interval(sympy.Min(span.start, ends[0]), sympy.Max(span.end, ends[1]))
+    low = ends[0] if _is_below(ends[0], span.start) else span.start
+    high = ends[1] if _is_below(span.end, ends[1]) else span.end
+    certain = _is_below(low, ends[0]) and _is_below(ends[1], high)
+    return sympy.Interval(low, high) if certain else sympy.Reals
 
 
 def _side(place: Expr, span: sympy.Interval) -> int:
     """The sign of x - place on the range, or 0 if it may change."""
-    if (span.start - place).is_nonnegative:
-        return 1
-    return -1 if (place - span.end).is_nonnegative else 0
+    return 1 if _is_below(place, span.start) else -1 if _is_below(span.end, place) else 0
+
+
+def _is_below(a: Expr, b: Expr) -> bool:
+    """True only if a ≤ b."""
+    return a == -sympy.oo or b == sympy.oo or sign_of(b - a) in (0, 1)
 
 
 def _is_zero(formula: Expr, spans: Ranges) -> bool:

@@ -7,51 +7,33 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol, log
 
-from verify.evidence.arithmetic.intervals import PRECISION, Bounds, Enclosure, Undefined, enclose
-from verify.evidence.formulas import Ranges, ranges
-
-_MAX_DEGREE = 200
-_MAX_TERMS = 20_000
-_MAX_OPERATIONS = 1000
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
+from verify.evidence.arithmetic.operations import Bounds, Undefined
+from verify.evidence.formulas import Ranges, is_rational, ranges
+from verify.evidence.rewriting.expanding import factored, is_high_power, is_zero
+from verify.evidence.work import Stuck
 
 
 def cancels(formula: Expr, over: Ranges) -> bool:
     """True if the formula expands to 0 once its logarithms are split. False means not shown."""
-    if formula == 0:
-        return True
-    split = _prepared(formula, over)
-    return split is not None and sympy.expand(sympy.numer(sympy.together(split))) == 0
+    try:
+        return formula == 0 or is_zero(prepared(formula, over))
+    except Stuck:
+        return False
 
 
-def vanishes(formula: Expr, over: Ranges) -> bool:
-    """As `cancels`, but taking SymPy's `simplify` on trust as well."""
-    if cancels(formula, over):
-        return True
-    split = _prepared(formula, over)
-    return (
-        split is not None
-        and sympy.count_ops(split) < _MAX_OPERATIONS
-        and sympy.simplify(split) == 0
-    )
-
-
-def _prepared(formula: Expr, over: Ranges) -> Expr | None:
-    """With its logarithms split, unless it is too large to expand."""
-    spans = ranges(over)
-    formula = _veiled(formula.rewrite(log).rewrite(sympy.erf), {})
-    formula = _split_logs(formula, spans)
-    return formula if _terms(formula) <= _MAX_TERMS else None
+def prepared(formula: Expr, over: Ranges) -> Expr:
+    """In the functions that SymPy knows, and with its logarithms split."""
+    return _split_logs(_veiled(formula.rewrite(log).rewrite(sympy.erf), {}), ranges(over))
 
 
 def _veiled(formula: Expr, veils: dict[Expr, Symbol]) -> Expr:
-    """With a new symbol for each power too high to expand. SymPy takes exp(10000) for one."""
+    """With a new symbol for each power too high to expand."""
     if _binds(formula):
         return formula
-    if formula.is_Pow or formula.func is sympy.exp:
-        degrees = (term.as_coeff_Mul()[0] for term in sympy.Add.make_args(formula.exp))
-        if any(d.is_Rational and abs(d.p) > _MAX_DEGREE for d in degrees):
-            known = {"positive": True} if formula.func is sympy.exp else {}
-            return veils.setdefault(formula, sympy.Dummy(**known))
+    if is_high_power(formula):
+        known = {"positive": True} if formula.func is sympy.exp else {}
+        return veils.setdefault(formula, sympy.Dummy(**known))
     parts = tuple(_veiled(part, veils) for part in formula.args)
     return formula if parts == formula.args else formula.func(*parts)
 
@@ -69,15 +51,6 @@ def _binds(formula: Expr) -> bool:
     return isinstance(formula, sympy.Derivative | sympy.Limit) or hasattr(formula, "bound_symbols")
 
 
-def _terms(formula: Expr) -> int:
-    """About how many terms the formula expands to."""
-    sizes = [_terms(part) for part in formula.args]
-    if formula.is_Pow and formula.exp.is_Rational:
-        degree = max(1, abs(int(formula.exp)))
-        return math.comb(min(sizes[0], _MAX_TERMS) + degree - 1, degree)
-    return sum(sizes) if formula.is_Add else math.prod(sizes)
-
-
 def _split_log(argument: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
     """The logarithm as a sum over irreducible factors, if the sign of each is known."""
     if argument.is_Rational and argument > 0:
@@ -91,9 +64,7 @@ def _split_log(argument: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
         return argument.exp * _split_log(argument.base, spans)
     if argument.is_Pow and argument.exp.is_even and _sign(argument.base, spans) == -1:
         return argument.exp * _split_log(-argument.base, spans)
-    if _terms(argument) > _MAX_TERMS:
-        return log(argument)
-    product = argument if argument.is_Mul else sympy.factor(argument)
+    product = argument if argument.is_Mul else factored(argument)
     if product.is_Pow and product != argument:
         return _split_log(product, spans)
     if product.is_Mul:
@@ -107,13 +78,13 @@ def _split_log(argument: Expr, spans: dict[Symbol, sympy.Interval]) -> Expr:
 
 def _sign(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> int:
     """1 if the formula is never negative, -1 if it is never positive, 0 if that is not known."""
-    if formula.is_nonnegative or formula.func is sympy.exp:
+    if (is_rational(formula) and formula.is_nonnegative) or formula.func is sympy.exp:
         return 1
     if formula.is_Pow and _sign(formula.base, spans) == 1:
         return 1
     with suppress(Undefined, ValueError), ctx.workprec(PRECISION):
         box = [Bounds(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
-        for form in (formula, sympy.factor(formula)):
+        for form in (formula, factored(formula)):
             bounds = Enclosure(form, list(spans))(*box)
             if bounds.low >= 0 or bounds.high <= 0:
                 return 1 if bounds.low >= 0 else -1

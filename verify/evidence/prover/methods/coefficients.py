@@ -7,7 +7,7 @@ a sum of powers of x - a. Logarithms and the like count among the coefficients, 
 from contextlib import suppress
 from typing import cast
 
-from verify.evidence.arithmetic.intervals import Undefined
+from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.prover.algebra.forms import Form, number, variable
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.values import Box

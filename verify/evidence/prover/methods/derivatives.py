@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import closing
 
 from verify.evidence.prover.goals import Fails, Goal, Proofs
+from verify.evidence.prover.guesses.divisors import difficulty
 from verify.evidence.prover.methods.concave import concave
 from verify.evidence.prover.methods.monotone import monotone
 from verify.evidence.prover.methods.splitting import at_turns, near_an_end
-from verify.evidence.prover.slopes import Slope, difficulty, slopes
+from verify.evidence.prover.slopes import Slope, slopes
 from verify.evidence.work import Stuck, share
 
 _MAX_SLOPES = 5

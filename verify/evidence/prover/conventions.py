@@ -1,0 +1,70 @@
+"""Where SymPy's rules for sums and counts hold.
+
+They give binomial(n - 1, n - 1) the value 1 and a sum from 3 to n its n - 2 terms, even at n = 0.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import sympy
+from flint import ctx
+from sympy import Expr, Interval, Symbol
+
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
+from verify.evidence.arithmetic.operations import Bounds, Undefined
+from verify.evidence.formulas import allows, show, within
+
+_SMALL = [sympy.Integer(k) for k in (0, 1, -1, 2)]
+
+
+def irregular(formula: Expr, spans: Mapping[Symbol, Interval]) -> str:
+    """Why the rules may fail somewhere on the ranges, or nothing."""
+    with ctx.workprec(PRECISION):
+        box = {x: _bounds(x, span) for x, span in spans.items()}
+        for part, count in _negative_counts(formula, box):
+            return (
+                f"{show(count)} may be negative, where {show(part)} depends on a convention; "
+                "narrow the range"
+            )
+    return ""
+
+
+def edges(spans: Mapping[Symbol, Interval]) -> dict[Symbol, list[Expr]]:
+    """For each variable, the small ends of its range and the small whole numbers in it."""
+    found = {}
+    for x, span in spans.items():
+        ends = [end for end in (span.start, span.end) if end.is_Rational and abs(end) <= 20]
+        places = [v for v in dict.fromkeys([*ends, *_SMALL]) if allows(x, v) and within(v, span)]
+        found[x] = places or [x]
+    return found
+
+
+def _negative_counts(node: Expr, box: dict[Symbol, Bounds]) -> Iterator[tuple[Expr, Expr]]:
+    counts = []
+    if isinstance(node, sympy.Sum | sympy.Product):
+        for index, low, high in reversed(node.limits):
+            if high != sympy.oo and low != -sympy.oo and _over(high - low + 1, box).low < 0:
+                yield node, high - low + 1
+            box = box | {index: Bounds(_over(low, box).low, _over(high, box).high)}
+    elif isinstance(node, sympy.binomial | sympy.ff | sympy.rf):
+        top, k = node.args  # With a fixed k, each is a polynomial.
+        counts = [] if k.is_Integer and k >= 0 else [top - int(node.func is sympy.rf)]
+    elif "combinatorial" in str(node.func.__module__) and node.func is not sympy.factorial:
+        counts = list(node.args)
+    yield from ((node, count) for count in counts if _over(count, box).low < 0)
+    for part in node.args:
+        yield from _negative_counts(part, box)
+
+
+def _bounds(x: Symbol, span: Interval) -> Bounds:
+    low, high = _over(span.start, {}).low, _over(span.end, {}).high
+    if x.is_integer and low.is_finite():
+        excluded = (span.left_open and span.start.is_Integer) or (x.is_positive and low.is_zero())
+        low = low.ceil() + int(bool(excluded))
+    return Bounds(low, high)
+
+
+def _over(formula: Expr, box: dict[Symbol, Bounds]) -> Bounds:
+    with suppress(Undefined, ValueError):
+        return Enclosure(formula, list(box))(*box.values())
+    return Bounds(enclose(-sympy.oo).low, enclose(sympy.oo).high)
