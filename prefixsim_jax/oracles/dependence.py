@@ -25,8 +25,8 @@ _TOKENS, _HASH_BITS = 32, np.arange(56, 64)
 _BLOCK = 16
 # The balls that an urn starts with: few suit a chain that hardly moves, and many a quick one.
 _URNS = np.array([[0.5], [4], [32], [256]])
-# A row of a slow chain is a copy of the last more often than this. A fair bit is so half the time.
-_SLUGGISH = 0.6
+# A chain may be slow if more than this share of rows copy the row before. Half of fair bits do.
+_SLUGGISH, _SLUGGISH_BIT = 0.4, 0.6
 # 2^64 over the golden ratio. The sign of its multiples tells 0 from 1, and scatters other tokens.
 _SCATTER = np.int64(0x9E3779B97F4A7C15 - 2**64)
 
@@ -58,7 +58,7 @@ class DependenceTest:
             earlier, streaks = self._seen.pop(name)
         else:
             self._prefixes += 1
-            earlier, streaks = latest[:0], _Streaks(_stake(self._prefixes))
+            earlier, streaks = latest[:0], _Streaks(_stake(self._prefixes), width)
         self._seen[name] = latest, streaks
         if not prefix:
             self._plain = streaks
@@ -108,7 +108,8 @@ class _Streaks:
     within a block. The stake is spread evenly over the features and the sizes of urn.
     """
 
-    def __init__(self, stake: float) -> None:
+    def __init__(self, stake: float, width: int) -> None:
+        self._sluggish = _SLUGGISH if width > 1 else _SLUGGISH_BIT
         self.log_capital = self._log_stake = math.log(stake)
         self._block: list[tuple[np.ndarray, np.ndarray]] = []
         self.rows = self._stays = 0
@@ -116,8 +117,8 @@ class _Streaks:
 
     @property
     def suspect(self) -> bool:
-        """Whether the bet is ahead, or most rows are copies of the row before. No proof."""
-        return self.log_capital > self._log_stake or self._stays > _SLUGGISH * self.rows
+        """Whether the bet is ahead, or many rows are copies of the row before. No proof."""
+        return self.log_capital > self._log_stake or self._stays > self._sluggish * self.rows
 
     def add(self, tokens: np.ndarray, hashes: np.ndarray) -> None:
         from scipy.special import betaln, xlogy

@@ -113,7 +113,9 @@ def test_bad_usage_is_refused_by_name(arguments, cause):
     [
         (["--json", "absent/out.json"], "its directory does not exist"),
         (["--html", "."], "it is a directory"),
-        (["--json", "mine.py/out"], "Not a directory"),
+        pytest.param(
+            ["--json", "mine.py/out"], "Not a directory", marks=pytest.mark.needs("posix")
+        ),
         (["--json", "out", "--html", "./out"], "a file of its own"),
         (["--json", "mine.py"], "would overwrite"),
     ],

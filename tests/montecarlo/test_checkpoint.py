@@ -77,6 +77,7 @@ def test_a_full_disk_keeps_the_last_save(saved, monkeypatch):
     assert list(saved.path.parent.iterdir()) == [saved.path]
 
 
+@pytest.mark.needs("posix")
 def test_a_file_is_no_directory(saved):
     with pytest.raises(CheckpointError, match="Not a directory"):
         Checkpoint(saved.path, RUN).load()

@@ -28,7 +28,7 @@ def holds(row, truth):
 
 def draws(result, tmp_path, bound):
     result.write_plot(tmp_path / "picture.svg")
-    return bound in (tmp_path / "picture.svg").read_text()
+    return bound in (tmp_path / "picture.svg").read_text("utf-8")
 
 
 def test_kl_of_the_uniform_input(node_kl, tmp_path):

@@ -59,7 +59,7 @@ def test_a_sweep_is_judged_against_a_bound_that_varies(tmp_path):
     assert [row["verdict"] for row in result.rows] == ["refuted", "tested"]
     assert result.refuted
     result.write_plot(tmp_path / "o.svg")
-    assert "bound (at most)" in (tmp_path / "o.svg").read_text()
+    assert "bound (at most)" in (tmp_path / "o.svg").read_text("utf-8")
 
 
 def test_values_far_from_zero_keep_their_variance():

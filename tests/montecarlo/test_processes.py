@@ -38,6 +38,7 @@ def test_the_job_is_right(uninterrupted, node_kl):
         assert 0.995 * expected < row["low"] < expected < row["high"]
 
 
+@pytest.mark.needs("posix")
 @pytest.mark.slow
 def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted, tmp_path):
     process = commands.start(*saving(tmp_path), "--devices", 1)
@@ -66,6 +67,7 @@ def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted,
     assert (document["resumed_trials"], document["device"]["processes"]) == (done, 2)
 
 
+@pytest.mark.needs("posix")
 def test_slurm_tasks_find_each_other_and_refuse_different_jobs(commands):
     port = commands.free_port()
     slurm = {

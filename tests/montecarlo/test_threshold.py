@@ -49,7 +49,7 @@ def test_threshold_finds_the_normal_limit(ladders, tmp_path):
     for fit in ladders.tables["exponents"]:
         assert holds(fit, {"n": 2, "eps": -2}[fit["factor"]])
     ladders.write_plot(tmp_path / "picture.svg")
-    picture = (tmp_path / "picture.svg").read_text()
+    picture = (tmp_path / "picture.svg").read_text("utf-8")
     assert all(part in picture for part in ("Lemma 6.14", "1.3/sharp", "whole samples"))
 
 

@@ -1,7 +1,5 @@
 """`prefixsim verify`."""
 
-import io
-import sys
 import time
 from contextlib import suppress
 from enum import StrEnum
@@ -63,8 +61,6 @@ def command(
     from verify.report.run import Run
     from verify.support import output, process
 
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every encoding has Greek.
-        sys.stdout.reconfigure(errors="backslashreplace")
     files = tuple(dict.fromkeys(t for t in targets or () if t.endswith(".py")))
     names = [target for target in targets or () if target not in files]
     if not files:
