@@ -39,6 +39,8 @@ def test_an_induction_speaks_of_whole_numbers_only():
 def test_an_induction_needs_every_step(where):
     with pytest.raises(ValueError, match="every step"):
         induction(S(2**n, ">=", n**2), n, [], [], weight=2, where=where)
+    with pytest.raises(ValueError, match="values of sums"):
+        induction(S(2**n, ">=", n**2), n, [], [], weight=2, known={STEP: 3})
 
 
 def test_a_step_that_holds_only_later_is_no_step():
@@ -162,7 +164,7 @@ def test_a_fact_says_nothing_where_it_is_undefined():
     zero = log(6) - log(2) - log(3)
     assert not proved(deduce(S(1 / zero, "<=", 1 / zero)))
     assert not proved(deduce(S(log(x), "<=", log(x), {x: (-2, -1)})))
-    assert not proved(deduce(S(u**q, ">", 0, {q: (0, 1)})))
+    assert not proved(deduce(S(u**q, ">", 0, {q: (0, 1)}), max_work=20_000))
 
 
 @pytest.mark.parametrize(

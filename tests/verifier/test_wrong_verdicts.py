@@ -162,6 +162,9 @@ def test_our_steps_and_corners_do_not_round():
 
 def test_a_maximum_that_sympy_left_alone_stays_right():
     assert prove(sympy.Max(LARGER, 1, evaluate=False), "<=", 1).verdict == "refuted"
+    assert identity(
+        sympy.Max(sympy.pi, sympy.sin(x) ** 2 + sympy.cos(x) ** 2), sympy.pi
+    ).verdict.holds
 
 
 def test_a_range_that_sympy_takes_for_forward_is_refused():
@@ -177,6 +180,7 @@ n, j = symbols("n j", integer=True, nonnegative=True)
     [
         (sympy.binomial(n - 1, n - 1), 1, 1),
         (sympy.Sum(1, (j, 3, n)), n - 2, 2),
+        (sympy.Sum(1, (j, 0, n / 2)), n / 2 + 1, None),
         (sympy.Product(2, (j, 3, n)), 2 ** (n - 2), 2),
         (sympy.binomial(n, 2) + sympy.Sum(j, (j, n, 20)), 210, None),
         (sympy.Sum(sympy.binomial(j - 1, j - 1), (j, 0, n)), n + 1, None),

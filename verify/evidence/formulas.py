@@ -8,11 +8,12 @@ from typing import Any
 
 import sympy
 from sympy import Expr, Rational, Symbol, log
+from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from verify.evidence.arithmetic.balls import Unit
 from verify.evidence.arithmetic.functions import Phi, log1p_ratio, xlogx
-from verify.evidence.arithmetic.intervals import sign_of
+from verify.evidence.arithmetic.intervals import is_enclosed, sign_of
 from verify.evidence.arithmetic.unrounded import IN_PLACE_OF, Abs, Max, Min, ceiling, floor, sign
 
 __all__ = [
@@ -75,7 +76,7 @@ def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
     if not (
         formula.is_Add or formula.is_Mul or hasattr(formula, "original") or is_rational(*parts)
     ):
-        if formula.func in IN_PLACE_OF:
+        if formula.func in IN_PLACE_OF and (parts != formula.args or not _is_foreign(*parts)):
             return IN_PLACE_OF[formula.func](*parts)
         if isinstance(formula, _STEPPED) and parts != formula.args:
             raise ValueError(f"SymPy would decide {formula} by rounding: use Max or floor")
@@ -88,6 +89,12 @@ def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
 def is_rational(*formulas: Expr) -> bool:
     """Whether every constant in the formulas is rational, so that SymPy compares them exactly."""
     return next(_constants(*formulas), None) is None
+
+
+def _is_foreign(*formulas: Expr) -> bool:
+    """Whether only SymPy can work with some function in them, such as a sine."""
+    functions = (f for formula in formulas for f in formula.atoms(sympy.Function))
+    return not all(is_enclosed(f) or isinstance(f, AppliedUndef) for f in functions)
 
 
 def _constants(*formulas: Expr) -> Iterator[Expr]:

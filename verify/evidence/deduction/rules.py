@@ -24,7 +24,7 @@ from sympy.core.function import AppliedUndef
 from verify.evidence.deduction.conditions import Condition, Scope, defined
 from verify.evidence.deduction.facts import Fact, Statement
 from verify.evidence.deduction.ranges import REALS, Edge, Range
-from verify.evidence.deduction.sums import Known, linear
+from verify.evidence.deduction.sums import Known, Total, linear
 from verify.evidence.formulas import check_names, exact, show, substitute
 from verify.evidence.prover.inequalities import sufficient
 from verify.evidence.record import Evidence, Verdict, verdict_of
@@ -208,6 +208,8 @@ def _concluded(
     if narrowed := [x for x, span in ranged.over.items() if goal.over.get(x, span) != span]:
         raise ValueError(f"`where` must leave the goal's range of {narrowed[0]} as it is")
     sums = {exact(total): exact(value) for total, value in (known or {}).items()}
+    if strangers := [total for total in sums if not isinstance(total, Total)]:
+        raise ValueError(f"`known` gives the values of sums, and {strangers[0]} is not one")
     valued = Statement(0, "=", 0, {total: FiniteSet(value) for total, value in sums.items()})
     real = list(defined(goal.left, goal.right))
     unknown_functions = [each for each in real if each.within == REALS]

@@ -21,12 +21,7 @@ def irregular(formula: Expr, spans: Mapping[Symbol, Interval]) -> str:
     """Why the rules may fail somewhere on the ranges, or nothing."""
     with ctx.workprec(PRECISION):
         box = {x: _bounds(x, span) for x, span in spans.items()}
-        for part, count in _negative_counts(formula, box):
-            return (
-                f"{show(count)} may be negative, where {show(part)} depends on a convention; "
-                "narrow the range"
-            )
-    return ""
+        return next(_exceptions(formula, box), "")
 
 
 def edges(spans: Mapping[Symbol, Interval]) -> dict[Symbol, list[Expr]]:
@@ -39,21 +34,33 @@ def edges(spans: Mapping[Symbol, Interval]) -> dict[Symbol, list[Expr]]:
     return found
 
 
-def _negative_counts(node: Expr, box: dict[Symbol, Bounds]) -> Iterator[tuple[Expr, Expr]]:
+def _exceptions(node: Expr, box: dict[Symbol, Bounds]) -> Iterator[str]:
     counts = []
     if isinstance(node, sympy.Sum | sympy.Product):
         for index, low, high in reversed(node.limits):
-            if high != sympy.oo and low != -sympy.oo and _over(high - low + 1, box).low < 0:
-                yield node, high - low + 1
+            if abs(count := high - low + 1) != sympy.oo:
+                # A symbol of which nothing is declared is whole wherever the sum is defined.
+                plain = {
+                    x: sympy.Dummy(integer=True) for x in count.free_symbols if x.is_real is None
+                }
+                if not count.xreplace(plain).is_integer:
+                    yield f"{show(node)} may not have a whole number of terms; declare integer=True"
+                yield from _if_negative(node, count, box)
             box = box | {index: Bounds(_over(low, box).low, _over(high, box).high)}
     elif isinstance(node, sympy.binomial | sympy.ff | sympy.rf):
         top, k = node.args  # With a fixed k, each is a polynomial.
         counts = [] if k.is_Integer and k >= 0 else [top - int(node.func is sympy.rf)]
     elif "combinatorial" in str(node.func.__module__) and node.func is not sympy.factorial:
         counts = list(node.args)
-    yield from ((node, count) for count in counts if _over(count, box).low < 0)
+    for count in counts:
+        yield from _if_negative(node, count, box)
     for part in node.args:
-        yield from _negative_counts(part, box)
+        yield from _exceptions(part, box)
+
+
+def _if_negative(node: Expr, count: Expr, box: dict[Symbol, Bounds]) -> Iterator[str]:
+    if _over(count, box).low < 0:
+        yield f"{show(node)} depends on a convention where {show(count)} < 0; narrow the range"
 
 
 def _bounds(x: Symbol, span: Interval) -> Bounds:
