@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from verify.checking.runner import Runner
 from verify.claims import paper
 from verify.claims.concentration.gap import no_inside_l
 from verify.claims.concentration.likelihood_ratio import least_log_ratio
@@ -27,11 +26,6 @@ from verify.claims.simulation.closeness import chain_kl
 from verify.claims.simulation.expected_kl import expected_kl
 
 exp, ncdf, sqrt = mpmath.exp, mpmath.ncdf, mpmath.sqrt
-
-
-@pytest.fixture(scope="module")
-def runner():
-    return Runner(paper())
 
 
 def scaled_kl(size, chance):

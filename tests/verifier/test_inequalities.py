@@ -36,6 +36,7 @@ def test_the_margin_is_the_least_slack_and_says_where():
     assert found.margin.value == pytest.approx(0.4 - 0.36787944117)
 
 
+@pytest.mark.slow
 @given(
     st.fractions(-1, 1, max_denominator=97),
     st.fractions(-1, 1, max_denominator=97),

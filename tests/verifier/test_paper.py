@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from verify import Verdict, paper
-from verify.checking.runner import FALSE_ALARM_BUDGET, Runner
+from verify.checking.runner import FALSE_ALARM_BUDGET
 from verify.report.run import Run
 
 # The weakest verdict that each of the paper's 46 statements may have, or its repair if it is wrong.
@@ -17,14 +17,17 @@ AIMS = {
     Verdict.CONDITIONAL: "1.1 1.2 1.3 4.7 6.13 6.14 6.17 A.7",
 }
 CLAIMS = paper()
+# These compile and sample the library. `prefixsim verify` runs them, and so do the slow tests.
+SAMPLED = re.compile(r"[LE]\..*|1\.2.*|5\.5|5\.4/extended")
+# The twins of the fact sheet are quick. Each other one costs as much as its claim again.
+QUICK_TWINS = re.compile(r"[BC]\..*")
 
 
-@pytest.fixture(scope="module")
-def runner():
-    return Runner(CLAIMS)
+def case(id, slow):
+    return pytest.param(id, marks=[pytest.mark.slow] * bool(slow))
 
 
-@pytest.mark.parametrize("id", CLAIMS)
+@pytest.mark.parametrize("id", [case(id, SAMPLED.fullmatch(id)) for id in CLAIMS])
 def test_each_claim_is_as_expected(runner, id):
     result = runner.result(id)
     assert result.as_expected, result.error or result.evidence
@@ -32,17 +35,21 @@ def test_each_claim_is_as_expected(runner, id):
         assert runner.result(f"{id}/corrected").verdict.holds
 
 
-@pytest.mark.parametrize("id", [id for id, claim in CLAIMS.items() if claim.twin])
+@pytest.mark.parametrize(
+    "id", [case(id, not QUICK_TWINS.match(id)) for id, claim in CLAIMS.items() if claim.twin]
+)
 def test_each_twin_is_refuted(runner, id):
     twin = runner.twin(id)
     assert twin.caught, twin.error or twin.evidence
 
 
+@pytest.mark.slow
 def test_only_errata_and_arguments_lack_a_twin(runner):
     bare = [id for id, claim in CLAIMS.items() if not claim.twin and not claim.erratum]
     assert {runner.result(id).verdict for id in bare} == {Verdict.CONDITIONAL}
 
 
+@pytest.mark.slow
 def test_the_46_statements_reach_their_aims(runner):
     order, aims = list(Verdict), {id: aim for aim, ids in AIMS.items() for id in ids.split()}
     assert len(aims) == 46
@@ -51,6 +58,7 @@ def test_the_46_statements_reach_their_aims(runner):
         assert order.index(found) <= order.index(aim), id
 
 
+@pytest.mark.slow
 def test_the_false_alarm_budget_is_kept(runner):
     spent = sum(each.false_alarm for id in CLAIMS for each in runner.result(id).evidence)
     assert 0 < spent <= FALSE_ALARM_BUDGET
@@ -60,6 +68,7 @@ def test_every_use_names_a_claim():
     assert {used for claim in CLAIMS.values() for used in claim.uses} <= set(CLAIMS)
 
 
+@pytest.mark.slow
 def test_only_one_proved_statement_is_left_to_prose(runner):
     """The recurrence for the expectation in 6.16 is our own step, and nothing checks it."""
     results = [runner.result(id) for id in CLAIMS if re.fullmatch(r"[1-6A-C]\.\d+", id)]
@@ -67,6 +76,7 @@ def test_only_one_proved_statement_is_left_to_prose(runner):
     assert argued == ["6.16"]
 
 
+@pytest.mark.slow
 def test_no_verdict_depends_on_a_clock(runner):
     methods = {each.method for id in CLAIMS for each in runner.result(id).evidence}
     assert "SymPy's simplify" not in methods
@@ -79,6 +89,7 @@ def test_every_numbered_definition_leads_to_a_claim():
     assert set(numbers) <= reached
 
 
+@pytest.mark.slow
 def test_the_readme_gives_this_runs_counts(runner):
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     run = Run(CLAIMS, {id: runner.result(id) for id in CLAIMS}, {}, "quick", 0)

@@ -20,7 +20,8 @@ from textbook import CLASSICS, COINS, CUMULANT, KL, LINE, OTHERS, RAY, UNIT, ent
 
 HAIR = Rational(1, 10**12)
 ZERO = 2 * log(1 + sqrt(2)) + 2 * log(sqrt(2) - 1) + sqrt(3 + 2 * sqrt(2)) - 1 - sqrt(2)
-TEXTBOOK = [*CLASSICS, *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)]
+SLOW = {*OTHERS, "Kearns and Saul"}
+TEXTBOOK = [pytest.param(k, marks=[pytest.mark.slow] * (k in SLOW)) for k in CLASSICS | OTHERS]
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
@@ -35,6 +36,7 @@ def test_a_textbook_inequality_is_proved_and_a_hair_more_is_refuted(name):
     fuzzing.judge(None, twin, left, relation, harder, fuzzing.ranges(over))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slack", "over"),
     [
@@ -136,7 +138,13 @@ def test_identities_with_branches():
     assert identity(Abs(x - 50), 50 - x, over={x: RAY}).verdict == "refuted"
 
 
-@pytest.mark.parametrize("name", fuzzing.FUZZERS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(k, marks=[pytest.mark.slow] * (k in ("methods", "identity")))
+        for k in fuzzing.FUZZERS
+    ],
+)
 def test_mpmath_agrees_with_every_verdict(name):
     outcomes = fuzzing.run(name, cases=25, seed=0)
     assert max(outcomes[good] for good in ("proved", "exact", "checked")) >= 3
@@ -178,6 +186,7 @@ def test_the_fuzzing_catches_a_rule_that_drops_a_condition(monkeypatch):
         fuzzing.run("deduction", cases=25, seed=0)
 
 
+@pytest.mark.slow
 def test_the_fuzzing_catches_a_method_that_skips_a_limit(monkeypatch):
     monkeypatch.setattr(Goal, "at_end", lambda goal, *_, **__: goal.because(str))
     with pytest.raises(AssertionError):

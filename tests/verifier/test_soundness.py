@@ -127,6 +127,7 @@ def value(formula, point):
     return found if isinstance(found, mpmath.mpf) and abs(found) < 1e40 else None
 
 
+@pytest.mark.slow
 @settings(max_examples=100, deadline=None)
 @given(statements())
 def test_generated_inequalities(statement):

@@ -42,6 +42,7 @@ def test_numpy_integers_that_a_slack_reads_from_outside_are_refused():
     assert found.verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_the_index_of_a_sum_has_neither_one_value_nor_a_range():
     k = sympy.Symbol("k", integer=True)
     for term in (k**300, sympy.exp(-300 * k)):
@@ -57,6 +58,7 @@ def test_a_root_of_huge_degree_is_enclosed():
     assert prove(root, "<=", 1 + Rational(1, 10**31), over={x: (0, 2)}).verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_many_variables_stay_within_the_limits_of_work():
     many = sympy.symbols("a:30")
     over = dict.fromkeys(many, (0, 1))
@@ -133,6 +135,7 @@ def test_a_counterexample_has_what_was_declared(declared, slack, span):
     assert prove(slack(v), ">", 0, over={v: span}, max_cells=100).verdict != "refuted"
 
 
+@pytest.mark.slow
 def test_huge_constants_get_an_answer():
     assert prove(log(1 + exp(-(10**4))), ">=", 0).verdict == "proved"
     assert prove(log(2 + exp(-(10**4))), "<=", log(2)).verdict == "refuted"
@@ -193,6 +196,7 @@ def test_no_convention_at_the_edge_of_a_range_proves_an_identity(left, right, fi
     assert first is None or identity(left, right, over={n: (first, 30)}).verdict == "proved"
 
 
+@pytest.mark.slow
 def test_an_identity_keeps_to_its_work():
     many = symbols("a:12")
     slow = sympy.Sum(sympy.sin(j) ** 2 + 1 / (j + x), (j, 1, 3000))

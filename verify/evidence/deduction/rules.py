@@ -168,7 +168,9 @@ def settled(proof: Fact | Iterable[Evidence], *tests: Evidence) -> Iterator[Evid
 
 def _remainder(goal: Statement, facts: Sequence[Fact], scope: Scope, known: Known | None) -> Expr:
     """What the facts leave of the goal's slack, once their conditions are shown to be met."""
-    for each in dict.fromkeys(each for fact in facts for each in fact.conditions):
+    conditions = dict.fromkeys(each for fact in facts for each in fact.conditions)
+    # The simplest first, since the others may be undefined where these fail.
+    for each in sorted(conditions, key=lambda each: len(each.formula.atoms(Expr))):
         if not scope.meets(each):
             raise _Gap(f"nothing shows that {show(each.formula)} is in {each.within}")
     return _spare(goal, [fact.statement for fact in facts], scope, known)
