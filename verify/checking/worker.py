@@ -17,6 +17,7 @@ from typing import IO, Any
 
 from verify.checking.runner import Profile, Result, Runner
 from verify.claims import catalogue
+from verify.support.cache import ignore_bad_entries
 from verify.support.output import provenance
 from verify.support.process import collect_seldom
 
@@ -65,4 +66,5 @@ def main(seed: int, profile: Profile) -> None:
     outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a check prints must not reach the parent as a message.
     collect_seldom()
+    ignore_bad_entries()
     _Worker(seed, profile, outbox).serve()

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from verify.cli import distance, mc, verify
+from verify.support.cache import keep_compiled
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("verify")(verify.command)
@@ -27,8 +28,15 @@ def _options(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
+    no_cache: Annotated[
+        bool,
+        typer.Option(
+            "--no-cache", envvar="PREFIXSIM_NO_CACHE", help="Keep no compiled programs on disk."
+        ),
+    ] = False,
 ) -> None:
     """Simulate distributions from prefix conditional samples, and verify arXiv:2506.18444."""
+    keep_compiled(not no_cache)
     # A pipe on Windows, for one, cannot encode Greek letters.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
