@@ -12,13 +12,13 @@ from verify.evidence.record import Basis, Evidence, Verdict
 
 if TYPE_CHECKING:
     from verify.checking.runner import Context, Result
-    from verify.checking.selection import load_claims
-    from verify.checking.testing import assert_verified, check
     from verify.claims import paper
     from verify.evidence.arithmetic.balls import for_each
     from verify.evidence.confidence import at_least, at_most, bounded_mean, proportion
     from verify.evidence.prover.identities import identity
     from verify.evidence.prover.inequalities import prove
+    from verify.running.selection import load_claims
+    from verify.running.testing import assert_verified, check
     from verify.secret.constraint import secret_distribution
 
 __all__ = [
@@ -51,8 +51,8 @@ _LAZY = {
     "evidence.prover.identities": ["identity"],
     "checking.runner": ["Context", "Result"],
     "secret.constraint": ["secret_distribution"],
-    "checking.selection": ["load_claims"],
-    "checking.testing": ["assert_verified", "check"],
+    "running.selection": ["load_claims"],
+    "running.testing": ["assert_verified", "check"],
 }
 
 moved.install()

@@ -9,6 +9,8 @@ from typing import Any
 
 MODULES = {
     "verify.claim": "verify.checking.claim",
+    "verify.checking.selection": "verify.running.selection",
+    "verify.checking.testing": "verify.running.testing",
     "verify.evidence.balls": "verify.evidence.arithmetic.balls",
     "verify.evidence.domain": "verify.evidence.prover.domain",
     "verify.evidence.facts": "verify.evidence.deduction",
@@ -24,8 +26,8 @@ MODULES = {
     "verify.parameters": "verify.support.parameters",
     "verify.runner": "verify.checking.runner",
     "verify.samplers": "verify.cli.samplers",
-    "verify.selection": "verify.checking.selection",
-    "verify.testing": "verify.checking.testing",
+    "verify.selection": "verify.running.selection",
+    "verify.testing": "verify.running.testing",
 }
 
 

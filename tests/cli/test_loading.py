@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from verify.checking.selection import load_claims
 from verify.cli.mc_arguments import keywords
 from verify.cli.samplers import load_function
+from verify.running.selection import load_claims
 
 
 @pytest.fixture(autouse=True)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from verify.checking.pool import Pool, WorkerError
 from verify.checking.runner import Runner
 from verify.claims import catalogue
+from verify.running.pool import Pool, WorkerError
 
 # They lie in several modules and rest on each other.
 IDS = ["6.11", "6.9", "6.8", "6.10", "B.6", "B.7", "C.1", "C.3"]

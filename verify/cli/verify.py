@@ -55,10 +55,10 @@ def command(
     """
     from rich.console import Console
 
-    from verify.checking.pool import WorkerError, default_jobs
-    from verify.checking.selection import beside_paper, checking, load_claims, select
     from verify.report import terminal
     from verify.report.run import Run
+    from verify.running.pool import WorkerError, default_jobs
+    from verify.running.selection import beside_paper, checking, load_claims, select
     from verify.support import output, process
 
     files = tuple(dict.fromkeys(t for t in targets or () if t.endswith(".py")))
@@ -136,8 +136,8 @@ def _check(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from verify.checking.pool import Pool
     from verify.checking.runner import Runner
+    from verify.running.pool import Pool
     from verify.support.output import provenance
 
     console = Console(stderr=True)

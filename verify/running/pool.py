@@ -16,7 +16,7 @@ from typing import Any
 
 from verify.checking.catalogue import Catalogue
 from verify.checking.runner import Profile, Result
-from verify.checking.worker import send
+from verify.running.worker import send
 
 # A worker peaks near 1 GB.
 _MOST_BY_DEFAULT = 4

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from verify.checking.claim import Claim
 from verify.checking.runner import Profile, Result, Runner
-from verify.checking.selection import beside_paper, select
 from verify.report.run import twin_outcome
 from verify.report.terminal import describe
+from verify.running.selection import beside_paper, select
 
 
 def check(

@@ -1,0 +1,1 @@
+"""Running the paper's claims and a user's: choosing them, from Python, and in several processes."""
