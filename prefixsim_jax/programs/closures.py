@@ -1,11 +1,13 @@
 """The Python objects that a function names, for what a trace cannot show of them."""
 
 import contextlib
+import dis
 import functools
+import inspect
 import sys
 import sysconfig
 from collections.abc import Iterator
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import jax
@@ -41,12 +43,9 @@ def _parts(x: Any) -> list[Any]:
                 parts.append(cell.cell_contents)
         if _is_skipped(x.__globals__.get("__name__")):
             return parts
-        names = _names(x.__code__)
-        parts += [x.__globals__.get(name) for name in names]
-        modules = [m for m in parts if isinstance(m, ModuleType) and not _is_skipped(m.__name__)]
-        return parts + [vars(module).get(name) for module in modules for name in names]
-    if isinstance(x, MethodType):
-        return [x.__func__, x.__self__]
+        return parts + list(_reads(x.__code__, x.__globals__))
+    if inspect.isroutine(x) and hasattr(x, "__self__"):
+        return [getattr(x, "__func__", None), x.__self__]
     if isinstance(x, functools.partial):
         return [x.func, x.args, x.keywords]
     if isinstance(x, dict | list | tuple):
@@ -58,9 +57,16 @@ def _parts(x: Any) -> list[Any]:
     return [*getattr(x, "__dict__", {}).values(), type(x)]
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
+def _reads(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:
+    """The globals that code loads, and what it takes from those that are modules."""
+    last = None
+    for step in dis.get_instructions(code):
+        if step.opname == "LOAD_GLOBAL":
+            yield (last := scope.get(step.argval))
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(last, ModuleType):
+            yield (last := vars(last).get(step.argval))
+        elif isinstance(step.argval, CodeType):
+            yield from _reads(step.argval, scope)
 
 
 def _is_skipped(module: str | None) -> bool:

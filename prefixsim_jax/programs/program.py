@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.extend import core
 from jax.tree_util import Partial
 
@@ -33,7 +34,7 @@ class Code:
             )
         closed = core.ClosedJaxpr(traced.jaxpr, consts)
         outputs = core.jaxpr_as_fun(closed)(*jax.tree.leaves((bound, args)))
-        return jax.tree.unflatten(jax.tree.structure(result), outputs)
+        return jax.tree.unflatten(jax.tree.structure(result), map(jnp.asarray, outputs))
 
     def _trace(self, bound: list[Any], args: tuple[Any, ...]) -> tuple[core.ClosedJaxpr, Any]:
         """Inside a mesh, a trace holds only for arguments that are laid out as its own were."""

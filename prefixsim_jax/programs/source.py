@@ -10,7 +10,7 @@ from jax.extend import core
 from jax.tree_util import Partial
 
 from prefixsim_jax import checks
-from prefixsim_jax.programs import reading
+from prefixsim_jax.programs import reading, tracing
 from prefixsim_jax.programs.program import Program, trace
 from prefixsim_jax.pytree import Pytree
 
@@ -66,7 +66,7 @@ def current(x: T) -> T:
     It is of the same class. Anything else, or a source that is current, is returned as it is. Use
     the result for one call of an entry point, and do not keep it.
     """
-    if not isinstance(x, Source) or "_is_current" in vars(x):
+    if not isinstance(x, Source) or "_is_current" in vars(x) or tracing.is_verbatim():
         return x
     held = (name for name in vars(x) if name not in x.static)
     inner = {name: vars(x)[name] for name in held if _sources(vars(x)[name])}

@@ -19,7 +19,7 @@ _CONTEXT, _SERIAL = jax.make_user_context(None), itertools.count()
 def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, Any]:
     """The program of `function(*args)`, and the shapes of its result."""
     traced, shapes = _anew(function, args)
-    if _reads_numpy(traced) and _stale((function, args)):
+    if any(isinstance(x, np.ndarray) for x in constants(traced)) and _stale((function, args)):
         del traced
         jax.clear_caches()
         gc.collect()  # What JAX has lowered is in cycles, and holds the copy too.
@@ -30,6 +30,22 @@ def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, A
             )
         traced, shapes = _anew(function, args)
     return traced, shapes
+
+
+def verbatim(function: Callable[..., Any], *args: Any) -> core.ClosedJaxpr:
+    """The program with the users' functions left in place, which is the same in every release."""
+    with _CONTEXT((next(_SERIAL), "verbatim")):
+        return jax.make_jaxpr(lambda *args: function(*args))(*args)
+
+
+def is_verbatim() -> bool:
+    return isinstance(_CONTEXT.value, tuple)
+
+
+def constants(traced: core.ClosedJaxpr) -> list[Any]:
+    """The arrays that it closes over, with those of the calls in it."""
+    parts = [traced, *(body for step in equations(traced) for body in bodies(step))]
+    return [x for part in parts for x in getattr(part, "consts", ())]
 
 
 def hoisted(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
@@ -52,11 +68,6 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
         with _CONTEXT(next(_SERIAL)):
             return once()
     return traced, shapes
-
-
-def _reads_numpy(traced: core.ClosedJaxpr) -> bool:
-    parts = [traced, *(body for step in equations(traced) for body in bodies(step))]
-    return any(isinstance(x, np.ndarray) for part in parts for x in getattr(part, "consts", ()))
 
 
 def _stale(function: Any) -> bool:

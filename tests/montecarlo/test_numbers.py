@@ -8,9 +8,11 @@ import pytest
 import prefixsim_jax as ps
 from verify import montecarlo as mc
 from verify.cli.mc_arguments import keywords
+from verify.montecarlo import resolution
 from verify.montecarlo.tracing import trace
 
-coin = jax.random.bernoulli
+coin, uniform = jax.random.bernoulli, jax.random.uniform
+KEY, STEP = jax.random.key(0), 2**-23
 
 
 def row(trial, bounds, **more):
@@ -129,3 +131,58 @@ def test_so_is_one_in_a_lasting_array_or_on_its_way_to_a_float(trial):
 )
 def test_seeds_hashes_and_constants_that_suit_the_precision_are_fair(trial):
     trace(trial, mc.Options())
+
+
+def test_a_verdict_that_float32_draws_could_explain_is_undecided():
+    def trial(key):
+        return coin(key, 1e-8, (64,)).any()
+
+    # Each coin falls with chance 2**-23, not 1e-8. The mean is then 12 times too large.
+    with pytest.warns(UserWarning, match="x64 is needed"):
+        (found,) = mc.run(trial, 3 * 10**6, at_most=1e-6).rows
+    assert found["verdict"] == "undecided"
+    assert found["low"] <= 64e-8 < 1e-6 < found["mean"]  # It fails falsely at the rate 3e-7.
+
+
+def allowance(trial, size=1e-6):
+    return resolution.allowance(resolution.errors(jax.make_jaxpr(trial)(KEY)), 1, size)
+
+
+def waiting(key):
+    def step(carry):
+        return carry[0] + 1, carry[1] | (uniform(jax.random.fold_in(key, carry[0])) < 1e-9)
+
+    return jax.lax.while_loop(lambda carry: carry[0] < 10**5, step, (0, False))[1]
+
+
+# Each has the error of its chance: no uniform lies between 0 and STEP, or above 1 - STEP.
+@pytest.mark.parametrize(
+    ("trial", "error"),
+    [
+        (lambda key: coin(key, 1e-8, (64,)).any(), 64 * (STEP - 1e-8)),
+        (lambda key: coin(key, 1 - STEP / 2), STEP / 2),
+        (lambda key: uniform(key) < 1e-12, STEP),
+        (lambda key: uniform(key, dtype=jnp.bfloat16) < 1e-6, 2**-7 - 1e-6),
+        (lambda key: jax.random.normal(key) < -5.3, STEP - 5.8e-8),
+        (lambda key: jax.random.exponential(key, (9,)).max() > 16, 9 * np.exp(-16)),
+        (
+            lambda key: jax.lax.map(lambda k: coin(k, 1e-12), jax.random.split(key, 50)).any(),
+            50 * STEP,
+        ),
+        (waiting, 10**5 * (STEP - 1e-9)),
+    ],
+)
+def test_the_allowance_covers_what_draws_cannot_resolve(trial, error):
+    assert 0.999 * error <= allowance(trial) <= 5 * error
+
+
+def test_x64_resolves_them():
+    with jax.enable_x64():
+        assert allowance(lambda key: (uniform(key, (64,)) < 1e-8).any()) < 1e-13
+
+
+def test_a_rare_run_of_common_draws_needs_no_allowance():
+    assert allowance(lambda key: coin(key, shape=(100,)).sum() > 75) == 0
+    assert allowance(lambda key: jax.random.randint(key, (100,), 0, 6).sum() > 400) == 0
+    assert allowance(lambda key: coin(key, 0.3, (100,)).sum() > 60) < 1e-10
+    assert allowance(lambda key: coin(key, 1e-8, mode="high")) < 1e-13

@@ -241,13 +241,51 @@ def test_randomness_is_found_inside_a_function_that_jax_has_cached(draw):
             mc.run(trial)
 
 
-def test_a_jitted_helper_that_holds_a_stale_global_is_refused():
+def test_a_jitted_helper_is_read_anew():
     box = [0.25]
-    trial = jax.jit(lambda key: box[0] * uniform(key))
-    trace(trial, mc.Options())
+    trial = jax.jit(lambda key: box[0] * (uniform(key) < 2))
+    trial(jax.random.key(0))
     box[0] = 0.75
-    with pytest.raises(ValueError, match="clear_caches"):
-        mc.run(trial)
+    assert mc.run(trial, 8, block=8).rows[0]["mean"] == 0.75
+
+
+def test_new_arrays_do_not_recompile(caplog):
+    def mean(table, fixed):
+        def trial(key):
+            return jax.random.choice(key, table) * (uniform(fixed) < 2)
+
+        return mc.run(trial, 8, block=8).rows[0]["mean"]
+
+    assert mean(jnp.full(2, 0.25), jax.random.key(0)) == 0.25
+    with jax.log_compiles():
+        assert mean(jnp.full(2, 0.75), jax.random.key(1)) == 0.75
+    assert not [line for line in caplog.messages if "Compiling jit(run)" in line]
+
+
+FIXED = jax.random.key(0)
+
+
+def test_a_trial_that_ignores_its_key_has_no_verdict():
+    with pytest.warns(UserWarning, match="does not depend on its key"):
+        result = mc.run(lambda key: jax.random.normal(FIXED) > 1, 8, at_most=0.2, block=8)
+    assert (result.rows[0]["verdict"], result.refuted) == (None, False)
+
+
+def in_loop(key):
+    return jax.lax.while_loop(lambda c: c[0] < 2, lambda c: (c[0] + 1, uniform(key)), (0, 0.0))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        jax.jit(lambda key: (uniform(FIXED), uniform(key))),
+        lambda key: jax.lax.scan(lambda c, _: ((c[0], uniform(key)), None), (0, 0.0), length=2)[0],
+        lambda key: jax.lax.cond(uniform(FIXED) < 2, lambda: (0, uniform(key)), lambda: (1, 0.0)),
+        in_loop,
+    ],
+)
+def test_the_key_is_followed_to_each_output(pair):
+    assert [trace(lambda key, i=i: pair(key)[i], mc.Options()).keyed for i in (0, 1)] == [0, 1]
 
 
 @pytest.mark.parametrize(

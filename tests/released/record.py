@@ -108,7 +108,7 @@ def unused():
     return ps.PythonOracle(lambda prefix, count: 1 / 0, N)
 
 
-def signatures():
+def signatures(shown=None):
     """Each public function's and method's parameters: name, kind, and whether it is optional."""
 
     def parameters(function):
@@ -116,9 +116,10 @@ def signatures():
         return [[p.name, p.kind.name, p.default is not p.empty] for p in listed]
 
     found = {}
-    for module in map(import_module, PUBLIC):
-        for name in module.__all__:
-            thing, path = getattr(module, name), f"{module.__name__}:{name}"
+    exported = {module: import_module(module).__all__ for module in PUBLIC}
+    for module, names in (exported | (shown or {})).items():
+        for name in names:
+            thing, path = getattr(import_module(module), name), f"{module}:{name}"
             members = inspect.getmembers(thing) if inspect.isclass(thing) else []
             for member, each in [("", thing), *members]:
                 ours = getattr(each, "__module__", None) or ""

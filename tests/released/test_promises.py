@@ -1,8 +1,11 @@
-"""Programs and files of release 9d5e7c1 keep working. That commit made the expected values."""
+"""Programs and files of releases 9d5e7c1 and fb88c93 keep working. They made the values here."""
 
 import json
+import platform
+import shutil
 from importlib import import_module
 
+import jax
 import numpy as np
 import pytest
 
@@ -10,8 +13,11 @@ import prefixsim_jax as ps
 import verify
 
 from . import record
+from . import record_second as second
 
 PROMISED = json.loads((record.HERE / "promised.json").read_text())
+SECOND = json.loads((second.HERE / "promised.json").read_text())
+both = pytest.mark.parametrize("promised", [PROMISED, SECOND], ids=["9d5e7c1", "fb88c93"])
 
 
 def test_every_released_module_imports():
@@ -20,9 +26,10 @@ def test_every_released_module_imports():
     assert callable(verify.claim)
 
 
-def test_every_released_call_still_binds():
-    today = record.signatures()
-    for name, released in PROMISED["signatures"].items():
+@both
+def test_every_released_call_still_binds(promised):
+    today = record.signatures(second.SHOWN)
+    for name, released in promised["signatures"].items():
         now = {parameter[0]: (place, *parameter[1:]) for place, parameter in enumerate(today[name])}
         for place, (parameter, kind, optional) in enumerate(released):
             place_now, kind_now, optional_now = now.pop(parameter)
@@ -31,17 +38,25 @@ def test_every_released_call_still_binds():
         assert all(optional or "VAR" in kind for _, kind, optional in now.values()), name
 
 
-def test_every_released_flag_and_claim_exists():
-    assert set(PROMISED["flags"]) <= set(record.flags())
-    assert set(PROMISED["claims"]) <= set(verify.paper())
+def test_every_released_attribute_exists():
+    today = second.attributes()
+    for name, released in SECOND["attributes"].items():
+        assert set(released) <= set(today[name]), name
+
+
+@both
+def test_every_released_flag_and_claim_exists(promised):
+    assert set(promised["flags"]) <= set(record.flags())
+    assert set(promised["claims"]) <= set(verify.paper())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("command", record.COMMANDS)
+@pytest.mark.parametrize("command", second.COMMANDS)
 def test_every_released_json_field_is_written(command):
-    today = record.fields(*record.COMMANDS[command])
+    today = record.fields(*second.COMMANDS[command])
+    released = PROMISED["fields"].get(command, []) + SECOND["fields"][command]
     # A field that was null may now hold an object.
-    gone = [old for old in PROMISED["fields"][command] if not any(p.startswith(old) for p in today)]
+    gone = [old for old in released if not any(p.startswith(old) for p in today)]
     assert gone == []
 
 
@@ -64,3 +79,45 @@ def test_a_saved_simulation_opens_whole():
     memo = ps.MemoSimulation.load(record.HERE / "simulation.json", record.unused())
     np.testing.assert_allclose(np.exp(memo.log_prob(record.STRINGS)), PROMISED["saved masses"])
     assert (memo.m, memo.samples) == (50, 50 * 31)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", second.CASES, ids=str)
+def test_the_same_key_and_m_give_the_same_simulation_of_tokens(case):
+    released = SECOND["simulations"][second.CASES.index(case)]
+    np.testing.assert_allclose(second.simulation(*case), released, rtol=2e-5)
+
+
+def test_the_same_keys_give_the_same_tokens():
+    assert second.draws() == SECOND["draws"]
+
+
+def test_a_saved_simulation_of_tokens_opens_whole():
+    memo = second.saved()
+    np.testing.assert_allclose(np.exp(memo.log_prob(second.STRINGS)), SECOND["saved masses"])
+    assert (memo.m, memo.samples) == (50, 50 * 4)
+
+
+def test_a_samplers_journal_opens_whole(tmp_path):
+    shutil.copytree(second.HERE / "journal", tmp_path / "journal")
+    found = second.audit(tmp_path)
+    assert found["checkpoint"]["replayed"] == min(found["samples"], SECOND["journaled"]) > 0
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="a checkpoint names its processor")
+@pytest.mark.skipif(jax.__version__ != SECOND["jax"], reason="another JAX traces another program")
+@pytest.mark.filterwarnings("ignore:resuming .* after an upgrade")
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("coins", "loops")))
+        for name in second.RUNS
+    ],
+)
+def test_a_checkpoint_of_a_users_trial_opens_whole(name, tmp_path):
+    folder = shutil.copytree(second.HERE / name, tmp_path / name)
+    result = second.RUNS[name](trials=40, checkpoint=folder)
+    assert (result.run["resumed_trials"], result.rows[0]["mean"]) == (40, SECOND["means"][name])
+    if name == "loops":
+        longer = second.RUNS[name](trials=50, checkpoint=folder)
+        assert longer.rows == second.RUNS[name](trials=50).rows

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -91,10 +91,6 @@ class Engine:
             **{name: self.origin["versions"][name] for name in checkpoint.RELEASES},
         }
         self._release_points = release_points
-        # A user's program ends with the run, or JAX would go on serving its copies of their arrays.
-        self._program = blocks.program
-        if "fingerprint" in self._identity:
-            self._program = lru_cache(maxsize=1)(blocks.program.__wrapped__)
         if release_points:
             self._identity[checkpoint.MEASURED] = self.origin["versions"]["prefixsim-jax"]
         leads, directory = jax.process_index() == 0, self.options.checkpoint
@@ -127,8 +123,6 @@ class Engine:
             self._save()
         finally:
             self._bar.stop()
-            if self._program is not blocks.program:
-                self._program.cache_clear()
 
     def expect(self, points: float) -> None:
         """Tell the progress bar about how many points the run has."""
@@ -152,10 +146,10 @@ class Engine:
         if start == self.trials:
             return
         mesh, lanes = self.mesh, point.lanes(self.mesh.devices[0].platform)
-        program = self._program(point.trial, lanes, mesh)
+        program = blocks.program(point.trial, lanes, mesh)
         everywhere = NamedSharding(mesh, PartitionSpec())
         key_data, inputs, bounds = jax.tree.map(
-            lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)),
+            partial(_spread, everywhere),
             (point.key_data(self.options.seed), point.inputs, np.array(point.bounds, float)),
         )
 
@@ -210,3 +204,13 @@ class Engine:
             self._file.save(self._tallies)
             self._on_disk = dict(self._tallies)
         self._saved = time.monotonic()
+
+
+def _spread(sharding: NamedSharding, x: Any) -> Any:
+    """`x` on every device of every process. A mutable array stays where it is."""
+    if isinstance(x, jax.Ref):
+        return x
+    if isinstance(x, jax.Array) and jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key):
+        words = _spread(sharding, jax.random.key_data(x))
+        return jax.random.wrap_key_data(words, impl=jax.random.key_impl(x))
+    return jax.make_array_from_process_local_data(sharding, np.asarray(x))

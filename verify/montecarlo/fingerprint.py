@@ -6,28 +6,18 @@ of independent steps do not. That order can vary with Python's hash seed, as it 
 """
 
 import hashlib
-import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend import core
 
-_CALLS = {
-    "jit",
-    "pjit",
-    "closed_call",
-    "custom_jvp_call",
-    "custom_vjp_call",
-    "checkpoint",
-    "remat2",
-}
-_OPAQUE = {"pure_callback", "io_callback", "buffer_callback", "ffi_call", "get", "swap", "freeze"}
-_ASSERTIONS = os.path.join("equinox", "_errors.py")
+from prefixsim_jax.programs.reading import bodies, equations, scan_layout
 
-JAX = jax.__path__[0] + os.sep
+_CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2"}
+_OPAQUE = {"pure_callback", "io_callback", "buffer_callback", "ffi_call", "get", "swap", "freeze"}
 
 
 def fingerprint(traced: core.ClosedJaxpr) -> str:
@@ -43,27 +33,12 @@ def opaque(traced: core.ClosedJaxpr) -> bool:
 
 def gives_values(step: core.JaxprEqn) -> bool:
     """False for a callback that only logs, and for that of Equinox's `error_if`, which raises."""
-    return bool(step.outvars) and not caller(step)[0].endswith(_ASSERTIONS)
-
-
-def caller(step: core.JaxprEqn) -> tuple[str, int]:
-    """The file and line that asked JAX for this step."""
-    frames = getattr(step.source_info.traceback, "frames", ())
-    return next(
-        ((f.file_name, f.line_num) for f in frames if not f.file_name.startswith(JAX)), (JAX, 0)
-    )
+    function = getattr(step.params.get("callback"), "callback_func", None)
+    return bool(step.outvars) and getattr(function, "__module__", None) != "equinox._errors"
 
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def equations(traced: Any) -> Iterator[core.JaxprEqn]:
-    """Every operation, with those inside calls, branches and loops."""
-    jaxpr = getattr(traced, "jaxpr", traced)
-    yield from jaxpr.eqns
-    for inner in core.subjaxprs(jaxpr):
-        yield from equations(inner)
 
 
 def _outputs(traced: Any, inputs: Sequence[str], nesting: int) -> list[str]:
@@ -86,7 +61,7 @@ def _outputs(traced: Any, inputs: Sequence[str], nesting: int) -> list[str]:
 def _apply(step: core.JaxprEqn, operands: list[str], nesting: int) -> list[str]:
     name, params = step.primitive.name, step.params
     if name in _CALLS:
-        return _outputs(params.get("jaxpr", params.get("call_jaxpr")), operands, nesting)
+        return _outputs(bodies(step)[0], operands, nesting)
     if name == "cond":
         branches = [_outputs(branch, operands[1:], nesting) for branch in params["branches"]]
         return [digest(name, operands[0], each) for each in zip(*branches, strict=True)]
@@ -94,12 +69,13 @@ def _apply(step: core.JaxprEqn, operands: list[str], nesting: int) -> list[str]:
     def carried(start: int, stop: int | None = None) -> list[str]:
         return [digest(nesting, i, first) for i, first in enumerate(operands[start:stop])]
 
-    if name == "scan" and "num_consts" in params:
-        a, b = params["num_consts"], params["num_consts"] + params["num_carry"]
+    if name == "scan":
+        a, carries = scan_layout(step)
+        b = a + carries
         inputs = operands[:a] + carried(a, b) + [digest(nesting, xs) for xs in operands[b:]]
         body = _outputs(params["jaxpr"], inputs, nesting + 1)
         whole = digest(name, body, operands[a:b], params["length"], params["reverse"])
-    elif name == "while" and "cond_nconsts" in params:
+    elif name == "while":
         a, b = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
         test = _outputs(params["cond_jaxpr"], operands[:a] + carried(b), nesting + 1)
         body = _outputs(params["body_jaxpr"], operands[a:b] + carried(b), nesting + 1)

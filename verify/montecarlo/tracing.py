@@ -1,9 +1,10 @@
-"""What can be learnt of a user's trial before it runs: its type, its size and its fingerprint."""
+"""What can be learnt of a user's trial before it runs: its program, size and fingerprint."""
 
-import gc
-import itertools
 import math
+import pickle
+import random
 import traceback
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,95 +12,115 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jax.extend import core
 
-from verify.montecarlo import copies, devices, randomness
+from prefixsim_jax import programs
+from prefixsim_jax.programs import closures, reading, tracing
+from prefixsim_jax.programs.source import KEY
+from verify.montecarlo import devices
 from verify.montecarlo.engine import Options
-from verify.montecarlo.fingerprint import equations, fingerprint, opaque
-from verify.montecarlo.wrapping import wrapped
+from verify.montecarlo.fingerprint import fingerprint, gives_values, opaque
+from verify.montecarlo.integers import wrapped
 
 # A prime number of lanes, by which the arrays that each lane has to itself are recognised.
 _MARK = 7919
 # A trial may hold arrays of this many entries before its blocks shrink.
 _ENTRIES = 512
-# Under a new value of this, JAX traces each function anew, and keeps what it has compiled.
-_TRACING, _SERIAL = jax.make_user_context(None), itertools.count()
 
 
 class Trace(NamedTuple):
-    """`dtype` is that of the trial's value, and `width` the lanes that it fills by itself.
+    """A trial as it stands now.
 
-    `constant` is the exact value of a trial that returns a number from outside JAX.
+    Attributes:
+        program: what is run.
+        dtype: that of its value.
+        width: the lanes that it fills by itself.
+        fingerprint: what a checkpoint knows it by.
+        keyed: whether its value is computed from its key.
+        constant: the exact value of a trial that returns a number from outside JAX.
     """
 
+    program: programs.Program
     dtype: np.dtype
     width: int
     fingerprint: str
+    keyed: bool
     constant: float | None
 
 
 def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
-    """Trace `trial(key)` as a block runs it, or raise a `ValueError` that names what is wrong.
-
-    A second tracing finds randomness from outside JAX, which would be frozen into one value.
-    """
+    """Trace `trial(key)`, or raise a `ValueError` that names what is wrong."""
     devices.select(options.device, options.devices)  # Tracing may start JAX, and fix their number.
-
     constants: list[float | None] = []
 
     def one(key: Array) -> Array:
-        array = scalar(value := trial(key))
+        try:
+            array = scalar(value := trial(key))
+        except Exception as error:
+            raise ValueError(f"cannot trace the trial{_cause(error)}") from error
         constants.append(None if isinstance(value, jax.Array) else np.asarray(value).item())
         return array
 
-    def once() -> Any:
-        def block(key_data: Array) -> Any:
-            keys = jax.random.wrap_key_data(key_data, impl="threefry2x32")
-            return jax.vmap(one)(keys)
+    def block(key_data: Array) -> Array:
+        return jax.vmap(one)(jax.random.wrap_key_data(key_data, impl="threefry2x32"))
 
-        try:
-            return jax.make_jaxpr(block)(jax.ShapeDtypeStruct((_MARK, 2), np.uint32))
-        except Exception as error:
-            raise ValueError(f"cannot trace the trial{_cause(error)}") from error
-
-    traced = once()
-    if copies.stale(originals := copies.originals(traced)):
-        del traced, originals
-        jax.clear_caches()
-        gc.collect()
-        if copies.stale(originals := copies.originals(traced := once())):
-            raise ValueError(
-                "the trial reads a NumPy array that was changed in place, and JAX still holds its "
-                "old values. Give the trial a copy of the array"
-            )
+    program, before = programs.trace(one, KEY), _generators(trial)
+    # Two draws of a rare event agree, so the generators are watched as well as the traces.
+    traced, again = program.code.traced, tracing.fresh(one, KEY)[0]
+    if fingerprint(tracing.hoisted(again)) != fingerprint(traced) or _generators(trial) != before:
+        raise ValueError(
+            "the trial is not a function of its key: it draws or computes something new each time "
+            "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`"
+        )
     if options.checkpoint is not None and opaque(traced):
         raise ValueError(
             "a trial that calls back to Python or uses mutable arrays cannot have a checkpoint, "
             "since a change to it could go unnoticed"
         )
-    if shared := randomness.shared_draw(traced.jaxpr, _MARK):
-        raise ValueError(
-            f"the trial's {shared} takes nothing from the key, so a whole block of trials would "
-            "share one call. Take all randomness from the key, or call it beforehand"
-        )
-    # Two draws of a rare event agree, so the generators are watched as well as the traces.
-    mark, watch = fingerprint(traced), randomness.Watch()
-    with _TRACING(next(_SERIAL)):
-        again = once()
-    if fingerprint(again) != mark or watch.saw_a_draw():
-        raise ValueError(
-            "the trial is not a function of its key: it draws or computes something new each time "
-            "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`. "
-            "If a jitted function reads a global that has since changed, call jax.clear_caches()"
-        )
-    if (lost := wrapped(traced, once, originals)) is not None:
+    keyed = _follows_key(traced)
+    if (lost := wrapped(one, again)) is not None:
         raise ValueError(
             f"the trial uses the integer {lost}, which JAX would wrap around to 32 bits. Make it "
             "a float, or set jax_enable_x64"
         )
-    shapes = (getattr(out.aval, "shape", ()) for step in equations(traced) for out in step.outvars)
-    entries = max(size // _MARK for size in map(math.prod, shapes) if size % _MARK == 0)
-    width = max(1, math.ceil(entries / _ENTRIES))
-    return Trace(traced.out_avals[0].dtype, width, mark, constants[0])
+    try:
+        lanes = tracing.verbatim(block, jax.ShapeDtypeStruct((_MARK, 2), np.uint32))
+    except Exception as error:
+        raise ValueError(f"cannot trace the trial under vmap{_cause(error)}") from error
+    made = (out.aval for step in reading.equations(lanes) for out in step.outvars)
+    sizes = (math.prod(getattr(kind, "shape", ())) for kind in made)
+    width = max(1, math.ceil(max(size // _MARK for size in sizes if size % _MARK == 0) / _ENTRIES))
+    return Trace(program, program.code.result.dtype, width, fingerprint(lanes), keyed, constants[0])
+
+
+def _follows_key(traced: core.ClosedJaxpr) -> bool:
+    """Whether the value is computed from the key. A callback that is not is refused."""
+    calls: dict[tuple[int, str], bool] = defaultdict(bool)
+
+    def note(step: core.JaxprEqn, met: reading.Labels) -> reading.Labels:
+        if step.primitive.name in reading.CALLBACKS and gives_values(step):
+            calls[id(step), step.primitive.name] |= bool(met)
+        return met
+
+    (labels,) = reading.flow(traced, [frozenset(["key"])], note)
+    for (_, name), keyed in calls.items():
+        if not keyed:
+            raise ValueError(
+                f"the trial's {name} takes nothing from the key, so a whole block of trials would "
+                "share one call. Take all randomness from the key, or call it beforehand"
+            )
+    return bool(labels)
+
+
+def _generators(trial: Callable[[Array], Any]) -> list[object]:
+    """The states of the generators of NumPy and `random` that the trial names."""
+    states: list[object] = []
+    for x in closures.named(trial):
+        if isinstance(x, np.random.Generator | np.random.RandomState | np.random.BitGenerator):
+            states.append(pickle.dumps(x))
+        elif isinstance(x, random.Random) and not isinstance(x, random.SystemRandom):
+            states.append(x.getstate())
+    return states
 
 
 def scalar(value: Any) -> Array:

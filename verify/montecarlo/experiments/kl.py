@@ -13,6 +13,7 @@ from jax import Array
 from scipy import stats
 
 import prefixsim_jax as ps
+from prefixsim_jax.programs import current
 from verify.evidence.confidence import Interval, at_most
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
@@ -62,8 +63,8 @@ def kl(
         raise ValueError(f"for a built-in family, n must be at most {MAX_N:,}")
     names = [*FAMILIES, *own] if "all" in asked else asked
     grid = [at for at in product(names, lengths, counts) if at[0] != "tree" or at[1] <= MAX_TREE]
-    trials_of = {name: _Own(mu) for name, mu in own.items()}
-    traces = {name: trace(each.shortest, Options(**options)) for name, each in trials_of.items()}
+    traces = {name: trace(_Own(mu).shortest, Options(**options)) for name, mu in own.items()}
+    trials_of = {name: _Own(current(mu)) for name, mu in own.items()}
 
     def at(name: str, n: int, m: int) -> Point:
         if name not in own:
@@ -96,7 +97,7 @@ def trial(key: Array, inputs: tuple[ps.Distribution, Array, Array]) -> Array:
     return path_sums(path, n, simulation, mu, term=_node_kl)[None]
 
 
-# Never equal to another: the model's functions may read other globals now than when last compiled.
+# Never equal to another, since its arrays are compiled into the program.
 @dataclass(frozen=True, eq=False)
 class _Own:
     mu: ps.Distribution

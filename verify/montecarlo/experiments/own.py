@@ -1,6 +1,7 @@
 """The mean of a user's own trial, against a bound of their own."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from prefixsim_jax.programs import Program
 from verify.evidence import confidence
 from verify.evidence.confidence import Interval
-from verify.montecarlo import intervals
+from verify.montecarlo import intervals, resolution
 from verify.montecarlo.blocks import Checked, Point, trial_error
 from verify.montecarlo.bounds import within
 from verify.montecarlo.engine import Options
@@ -22,7 +24,7 @@ from verify.montecarlo.experiment import Experiment, Tables
 from verify.montecarlo.fingerprint import digest
 from verify.montecarlo.result import FIELDS, Result
 from verify.montecarlo.sums import Moments
-from verify.montecarlo.tracing import scalar, trace
+from verify.montecarlo.tracing import Trace, trace
 from verify.support import parameters
 
 Limit = float | Callable[..., float] | None
@@ -45,7 +47,9 @@ def run(
     """Estimate the mean of `trial(key)`, with an interval that holds at any number of trials.
 
     The interval is Clopper-Pearson's if the trial returns a bool, and otherwise the empirical
-    Bernstein interval for values within `bounds`. Each point of a sweep is compiled anew.
+    Bernstein interval for values within `bounds`. A trial whose value does not depend on its key
+    gets a warning and no verdict. A verdict that the steps of float32 draws could explain becomes
+    `undecided`, with a warning.
 
     Args:
         trial: a function that JAX can trace, from a key and the sweep's keywords to one number.
@@ -70,21 +74,17 @@ def run(
     side, limit = ("at_least", at_least) if at_most is None else ("at_most", at_most)
     block = None if block is None else parameters.whole(block, "block", 1)
     points: list[Point] = []
-    marks, limits = [], {}
+    marks, limits, traces = [], {}, {}
     for values in product(*axes.values()):
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
         found = trace(partial(trial, **at), settings)
-        own = _Trial(
-            partial(trial, **at),
-            found.dtype,
-            ends if found.constant is None else None,
-            _centre(*ends),
-        )
-        points.append(Point(at, own, (), _DEPTH, found.width, ends, block))
+        own = _Trial(found.dtype, ends if found.constant is None else None, _centre(*ends))
+        points.append(Point(at, own, found.program, _DEPTH, found.width, ends, block))
         if found.constant is not None and not ends[0] <= found.constant <= ends[1]:
             raise trial_error(points[-1], 0, found.constant)
         marks.append(found.fingerprint)
+        traces[points[-1].name] = found
         if limit is not None:
             limits[points[-1].name] = _finite(_evaluate(limit, side, at), side)
 
@@ -99,21 +99,20 @@ def run(
         "fingerprint": digest(marks),
     }
     columns = (*axes, "mean", "low", "high", *(("bound", "verdict") if limits else ()))
-    experiment = Experiment("run", axes, partial(_read, side, limits), caption, columns, identity)
+    read = partial(_read, side, limits, traces)
+    experiment = Experiment("run", axes, read, caption, columns, identity)
     return experiment.measure(points, trials, **options)
 
 
-# Never equal to another: the same function may read other globals now than when last compiled.
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class _Trial:
-    function: Callable[[Array], Any]
     dtype: np.dtype
     # None for a constant, which is checked before JAX rounds it.
     bounds: tuple[float, float] | None
     centre: float
 
-    def __call__(self, key: Array, inputs: Any) -> Checked:
-        given = scalar(self.function(key))
+    def __call__(self, key: Array, program: Program) -> Checked:
+        given = program(key)
         value = given.astype(float)
         if jnp.issubdtype(given.dtype, jnp.floating):
             given = value
@@ -131,10 +130,40 @@ def _centre(low: float, high: float) -> float:
 
 
 def _read(
-    side: str, limits: Mapping[str, float], at: Point, moments: Sequence[Moments], alpha: float
+    side: str,
+    limits: Mapping[str, float],
+    traces: Mapping[str, Trace],
+    at: Point,
+    moments: Sequence[Moments],
+    alpha: float,
 ) -> Tables:
     found, bound = _interval(at, moments, alpha), limits.get(at.name)
-    judge = confidence.at_most if side == "at_most" else confidence.at_least
+    where, keyed = f" at {at.name}" * bool(at.name), traces[at.name].keyed
+
+    def verdict(found: Interval) -> str | None:
+        judge = confidence.at_most if side == "at_most" else confidence.at_least
+        return (
+            judge(found, bound, "the mean").verdict.value if keyed and bound is not None else None
+        )
+
+    if not keyed:
+        warnings.warn(
+            f"the trial's value{where} does not depend on its key, so all trials are the same one "
+            "and there is no verdict. Draw from the key that the trial is given",
+            stacklevel=4,
+        )
+    low, high = map(float, at.bounds)
+    errors = resolution.errors(at.inputs.code.traced) if keyed else []
+    slack = resolution.allowance(errors, high - low, found.high - low)
+    wide = found._replace(low=max(low, found.low - slack), high=min(high, found.high + slack))
+    changed = verdict(wide) != verdict(found)
+    if changed or slack > (found.high - found.low) / 2:
+        warnings.warn(
+            f"JAX draws floats in steps, of 2**-23 in float32, which could move the mean{where} by "
+            f"{slack:.2g}. To resolve it, x64 is needed: set JAX_ENABLE_X64=1, and draw in float64",
+            stacklevel=4,
+        )
+    found = wide if changed else found
     row = {
         **at.parameters,
         "trials": moments[0].trials,
@@ -142,7 +171,7 @@ def _read(
         "standard_error": math.sqrt(moments[-1].variance / moments[0].trials),
         "bound": bound,
         "side": None if bound is None else side,
-        "verdict": None if bound is None else judge(found, bound, "the mean").verdict.value,
+        "verdict": verdict(found),
     }
     return {"rows": [row]}
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 import prefixsim_jax as ps
+from prefixsim_jax.distributions.base import wide_edges
 
 MAX_N = 100_000
 
@@ -31,7 +32,7 @@ def path_sums(
 
     def step(depth: Array, carry: Any) -> Any:
         states, total, lost = carry
-        edges = [walker.edges(state, depth) for walker, state in zip(walkers, states, strict=True)]
+        edges = [wide_edges(w, state, depth) for w, state in zip(walkers, states, strict=True)]
         # `flip` hashes its key, so keys need only differ. `fold_in` here would cost a second hash.
         words = jnp.stack([first, second + jnp.asarray(depth, jnp.uint32)])
         bit = source.flip(jax.random.wrap_key_data(words, impl="threefry2x32"), *edges[0])
