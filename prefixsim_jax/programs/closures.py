@@ -27,11 +27,10 @@ def named(function: Any) -> list[Any]:
     return list(found.values())
 
 
-def narrowed(function: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each NumPy array that it names, with the copy that JAX serves for it, if that is narrower."""
+def copies(function: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each 64-bit NumPy array that it names, with the copy that JAX serves for it."""
     for x in named(function):
-        numbers = type(x) is np.ndarray and x.dtype.kind in "iufc"
-        if numbers and jax.dtypes.canonicalize_dtype(x.dtype) != x.dtype:
+        if type(x) is np.ndarray and x.dtype in (np.float64, np.int64, np.uint64, np.complex128):
             yield from ((x, copy) for copy in jax.make_jaxpr(lambda x=x: x)().consts)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -16,7 +17,9 @@ CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "custom_vma
 # Steps that may give something new at each call.
 CALLBACKS = {"pure_callback", "io_callback", "buffer_callback", "rng_uniform"}
 
-_OURS = jax.__path__[0] + os.sep, os.path.dirname(os.path.dirname(__file__)) + os.sep
+# The compiled functions here compute from their arguments alone.
+_LIBRARY = Path(__file__).parents[1]
+_PURE = jax.__path__[0] + os.sep, str(_LIBRARY / "random"), str(_LIBRARY / "distributions/walk.py")
 
 
 def bodies(step: core.JaxprEqn) -> list[Any]:
@@ -34,9 +37,9 @@ def equations(traced: Any) -> Iterator[core.JaxprEqn]:
 
 
 def is_users(step: core.JaxprEqn) -> bool:
-    """Whether the step calls a function that neither JAX nor this library defines."""
+    """Whether the step calls a function that a user may have written or wrapped."""
     sources = (_open(body).debug_info.func_src_info or "" for body in bodies(step))
-    return not all(source.partition(" at ")[2].startswith(_OURS) for source in sources)
+    return not all(source.partition(" at ")[2].startswith(_PURE) for source in sources)
 
 
 def scan_layout(step: core.JaxprEqn) -> tuple[int, int]:

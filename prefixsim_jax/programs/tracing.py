@@ -71,10 +71,12 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
 
 
 def _stale(function: Any) -> bool:
-    """JAX narrows a 64-bit array once, and serves that copy for as long as a trace holds it."""
+    """JAX copies an array once, and serves that copy at any precision while a trace holds it."""
     with np.errstate(all="ignore"):
-        pairs = closures.narrowed(function)
-        return any(x.astype(copy.dtype).tobytes() != copy.tobytes() for x, copy in pairs)
+        return any(
+            x.astype(jax.dtypes.canonicalize_dtype(x.dtype)).tobytes() != copy.tobytes()
+            for x, copy in closures.copies(function)
+        )
 
 
 def _holds_constants(step: core.JaxprEqn) -> bool:

@@ -60,6 +60,14 @@ def test_the_same_model_follows_what_it_closes_over(wrap):
         assert chance(mu) == pytest.approx(special.softmax(logits)[1], rel=1e-5)
 
 
+def test_an_array_is_read_at_each_precision():
+    logits = np.array([0, 0.1, 0])
+    mu = tokens(jax.jit(lambda zero: zero + logits))
+    chance(mu)
+    with jax.enable_x64():
+        assert chance(mu) == pytest.approx(special.softmax(logits)[1], rel=1e-12)
+
+
 def test_a_module_changed_in_place_is_estimated_anew():
     nnx = pytest.importorskip("flax.nnx")
     embed = nnx.Embed(3, 3, rngs=nnx.Rngs(0))
@@ -152,7 +160,7 @@ def sources(p):
         "node": Nodes(),
         "count": Counts(),
         "sampler": ps.MarginalOracle(draw, 1),
-        "whole samples": ps.PrefixOracle(Marginal().sample_under, 1),
+        "whole samples": ps.PrefixOracle(jax.jit(Marginal().sample_under), 1),
         "interval": ps.IntervalTree(2).oracle(lambda *args: 1 + draw(*args)),
         "noisy": ps.NoisyOracle(lambda *_: jnp.stack([1 - p(), p()]), 1),
     }

@@ -48,6 +48,8 @@ def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
         name = step.primitive.name
         if name == "convert_element_type" and values[0] is not None:
             known[step.outvars[0]] = np.asarray(values[0]).astype(step.params["new_dtype"])
+        elif name == "broadcast_in_dim" and np.size(values[0]) == 1:
+            known[step.outvars[0]] = values[0]
         elif name == "jit" and step.params["name"] == "_bernoulli" and values[-1] is not None:
             yield _coins(step, np.asarray(values[-1], float), turns)
         elif name == "jit":
