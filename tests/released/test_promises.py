@@ -34,7 +34,8 @@ def test_every_released_call_still_binds(promised):
         for place, (parameter, kind, optional) in enumerate(released):
             place_now, kind_now, optional_now = now.pop(parameter)
             assert optional_now >= optional, (name, parameter)
-            assert kind == "KEYWORD_ONLY" or (place_now, kind_now) == (place, kind), name
+            assert kind == "KEYWORD_ONLY" or kind_now == kind, name
+            assert "POSITIONAL" not in kind or place_now == place, name
         assert all(optional or "VAR" in kind for _, kind, optional in now.values()), name
 
 
