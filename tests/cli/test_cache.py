@@ -53,6 +53,7 @@ def test_a_folder_that_cannot_be_made_is_done_without(environment, tmp_path):
     assert FOLDER not in environment()
 
 
+@pytest.mark.slow
 def test_programs_are_kept_and_results_are_not_and_damage_is_harmless(environment, tmp_path):
     def verify(number):
         (tmp_path / "input").write_text(str(number))

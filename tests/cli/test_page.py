@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 from verify.cli import app
 
+pytestmark = pytest.mark.slow
+
 CSS = "css selector"
 MARKUP = "<img src=x onerror=\"document.title='ran'\"></script>"
 OWN = f"""

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 
+@pytest.mark.slow
 def test_only_the_stale_decoder_is_caught(example):
     """Each interval misses with probability at most 1e-6."""
     script = example("speculative_decoding")

@@ -32,6 +32,7 @@ def test_sites_are_matched_by_name(key):
         ps.tv(ps.simulate(key, mu, m=10), ps.simulate(key, tau, m=10))
 
 
+@pytest.mark.slow
 def test_values_are_matched_across_ranges():
     low, middle, high = (independent(z=dist.DiscreteUniform(i, i + 3)) for i in (0, 1, 10))
     assert ps.tv(low, high) == pytest.approx(1)

@@ -35,10 +35,11 @@ BITS = list(itertools.product([0, 1], repeat=2))
 @pytest.mark.parametrize(
     ("model", "args", "ranges"),
     [
-        (
+        pytest.param(
             network,
             (jnp.array([0, 0.5, 0.9]),),
             {"weather": range(3), "lawns_wet": BITS, "boots": range(3)},
+            marks=pytest.mark.slow,
         ),
         (feedback, (), {"hidden": BITS, "seen": BITS, "die": [(0,), (1,)]}),
     ],
@@ -101,6 +102,7 @@ def test_the_program_does_not_grow_with_the_sites_or_change_with_the_parameters(
     assert any((a != b).any() for a, b in zip(*map(jax.tree.leaves, (short, other)), strict=True))
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_invalid_after_some_values_names_its_site(key):
     mu = ps.from_numpyro(network, jnp.array([0, 0.5, 1.4]))
     with pytest.raises(ValueError, match="site 'lawns_wet' has an invalid parameter"):

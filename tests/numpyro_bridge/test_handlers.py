@@ -86,10 +86,8 @@ def wrapped(seed, handler, around):
     return handler(generated(seed, lambda f: f)) if around else generated(seed, handler)
 
 
-@pytest.mark.parametrize(
-    ("seed", "name"),
-    [pytest.param(i, name, marks=[pytest.mark.slow] * (i != 1)) for i, name in enumerate(CHANGING)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(CHANGING)))
 def test_a_generated_model_under_handlers(agrees_with_numpyro, seed, name):
     agrees_with_numpyro(wrapped(seed, CHANGING[name], around=seed % 4 != 0))
 

@@ -49,6 +49,7 @@ def test_a_class_that_lists_its_values():
     np.testing.assert_allclose(np.exp(log_masses(Spin(), FOUR - 1)), [0.75, 0, 0, 0.25], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_large_binomial_holds_in_its_tails():
     values = np.array([0, 1000, 1400, 1500, 1550, 5000])
     expected = stats.binom.logpmf(values, 5000, 0.3)
@@ -61,6 +62,7 @@ def test_coins_at_the_ends():
     assert log_masses(dist.Bernoulli(logits=200.0), [0, 1]).tolist() == [-200, 0]
 
 
+@pytest.mark.slow
 def test_a_range_that_a_parent_sets():
     def model():
         a = numpyro.sample("a", dist.Bernoulli(0.5))

@@ -12,6 +12,7 @@ from numpyro.infer.util import log_density
 import prefixsim_jax as ps
 
 
+@pytest.mark.slow
 def test_a_simulation_inside_a_model_under_jit(key):
     def model(strings):
         x = numpyro.sample("x", strings.expand([2]))

@@ -34,7 +34,11 @@ def test_a_computed_claim_is_not_missed(source, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("arguments", "unused"),
-    [(["--list"], {"jax", "sympy"}), (["9.99"], {"jax", "sympy"}), (["6.9"], {"jax"})],
+    [
+        (["--list"], {"jax", "sympy"}),
+        (["9.99"], {"jax", "sympy"}),
+        pytest.param(["6.9"], {"jax"}, marks=pytest.mark.slow),
+    ],
 )
 def test_a_command_imports_no_more_than_it_needs(arguments, unused):
     code = f"""

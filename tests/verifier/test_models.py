@@ -63,6 +63,7 @@ def test_enumeration_sums_out_nested_plates():
 
 
 @pytest.mark.parametrize("sampler", [sample_posterior, sample_by_rejection])
+@pytest.mark.slow
 def test_sampled_posteriors_follow_bayes_rule(sampler):
     """Each case fails falsely with probability 1e-9."""
     model = partial(coin_tosses, 1, DELTA, R, 2)

@@ -10,6 +10,7 @@ from verify.running.pool import Pool, WorkerError
 IDS = ["6.11", "6.9", "6.8", "6.10", "B.6", "B.7", "C.1", "C.3"]
 
 
+@pytest.mark.slow
 def test_workers_give_the_evidence_of_one_process():
     found, alone = {}, Runner(catalogue(), seed=3)
     with Pool(catalogue(), 3, "quick", jobs=2) as pool:
