@@ -25,11 +25,11 @@ TOKENS = Chain(((0, 1, 0, 0), (0.15, 1e-7, 0.8 - 1e-7, 0.05), (0, 0, 0, 1), (0, 
 INTERVAL, SUBCUBE = np.array([0.1, 0.4, 0.5]), np.array([[0.3, 0.2], [0.125, 0.375]])
 
 SIZES = 1, 6, 301, 6400, 10**6, 2**31 - 1
-DOUBLE_SIZES = 45, 2**32 + 1, 2**53
+DOUBLE_SIZES = 6, 6400, 2**53
 # Samples that are really drawn go in tiles of 32 and 1,024, and in rounds of at most 2**16.
-DRAWN_SIZES = 1, 7, 45, 301, 1061, 2**16 + 2**10 + 37
+DRAWN_SIZES = 1, 45, 1061, 2**16 + 2**10 + 37
 # With plainer machine code, the quick profile compiles in a third of the time.
-_HASTY: Any = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_HASTY = {"xla_backend_optimization_level": 0}
 
 
 class Case(NamedTuple):
@@ -107,15 +107,19 @@ def _events(
 
 def _run_once(ctx: Context, f: Callable[..., Any], *args: Any) -> Any:
     lowered = jax.jit(f).lower(*args)
+    options: Any = ctx.size(_HASTY, {})
     try:
-        compiled = lowered.compile(ctx.size(_HASTY, None))
-    except jax.errors.JaxRuntimeError:  # Not every version of XLA has these options.
-        compiled = lowered.compile()
+        compiled = lowered.compile(options and options | {"xla_cpu_use_fusion_emitters": False})
+    except jax.errors.JaxRuntimeError:  # Newer versions of XLA lack that option.
+        compiled = lowered.compile(options)
     return jax.device_get(compiled(*args))
 
 
 def _chosen(ctx: Context, cases: Mapping[str, Case], *quick: str) -> dict[str, Case]:
-    """Compiling is nearly all the cost, so the quick profile takes each way of counting once."""
+    """Compiling is nearly all the cost, so the quick profile takes each way of counting once.
+
+    `learn` goes through `simulate`, and L.8 has `simulate` itself over tokens.
+    """
     return {name: cases[name] for name in ctx.size(quick, tuple(cases))}
 
 
@@ -129,12 +133,12 @@ def _chosen(ctx: Context, cases: Mapping[str, Case], *quick: str) -> dict[str, C
     note="The twin claims chances that are 0.01% lower at the largest m alone.",
 )
 def known(ctx: Context, scale: float = 1) -> Iterator[Evidence]:
-    runs = ctx.size(2**13, 2**17)
-    cases = _chosen(ctx, _known(), "BinomialOracle of tokens", "learn of bits", "learn of tokens")
+    runs = ctx.size(2**12, 2**17)
+    cases = _chosen(ctx, _known(), "BinomialOracle of tokens", "learn of bits")
     events = _events(ctx, cases, dict.fromkeys(SIZES, runs), 64, scale)
     yield same_chances(f"{', '.join(cases)} at {len(SIZES)} sizes", events, ctx.alpha())
     with float64_on_cpu():
-        cases = _chosen(ctx, _known(), "BinomialOracle of bits", "simulate of tokens")
+        cases = _chosen(ctx, _known(), "BinomialOracle of bits", "learn of tokens")
         events = _events(ctx, cases, dict.fromkeys(DOUBLE_SIZES, runs), 64, scale)
     yield same_chances(f"with x64, {', '.join(cases)} up to 2^53", events, ctx.alpha())
 

@@ -13,12 +13,14 @@ import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.library.chains import Chain
-from verify.claims.library.comparisons import cells, same_chances, same_values
+from verify.claims.library.comparisons import binomials, cells, same_chances, same_values
 from verify.evidence.record import Evidence
 
 # Past 64 tokens, a draw first picks a block of them.
 VOCABULARY, END = 70, 66
 SMALL = Chain(((0.5, 0.2, 0.3), (0.1, 0, 0.9), (0.6, 0.3, 0.1)), 2)
+# Its first token is certain, so a string's mass shows one count.
+FORCED = Chain(((0, 1, 0), (0.5, 0.2, 0.3), (0, 0, 1)), 2)
 
 
 @claim(
@@ -62,14 +64,15 @@ def token_simulation(ctx: Context, m: int = 4) -> Evidence:
     runs, delta = ctx.size(2**15, 2**19), 1.0
 
     @jax.jit
-    def draw(key: Array, model: ps.TokenModel) -> Any:
+    def draw(key: Array, model: ps.TokenModel, m: Array) -> Any:
         def one(keys: tuple[Array, Array]) -> tuple[Array, Array]:
-            return ps.simulate(keys[0], model, delta).sample_and_log_prob(keys[1])
+            return ps.simulate(keys[0], model, m=m).sample_and_log_prob(keys[1])
 
         # The kernel has a way of its own for small batches, which L.1 does not reach.
         return jax.lax.map(one, tuple(jax.random.split(key, (2, runs))), batch_size=64)
 
-    x, log_masses = jax.device_get(draw(ctx.key(), SMALL.tokens()))
+    taken = ps.simulate(ctx.key(), SMALL.tokens(), delta).m
+    x, log_masses = jax.device_get(draw(ctx.key(), SMALL.tokens(), taken))
     # A token with count k is drawn with chance k/m, and the string's mass is k·k'/m².
     k = np.arange(m + 1)
     drawn = stats.binom.pmf(k, m, SMALL.table[..., None]) * k / m
@@ -80,4 +83,14 @@ def token_simulation(ctx: Context, m: int = 4) -> Evidence:
     whole = (np.abs(counts - counts.round()) < 1e-3) & (counts < m * m + 1)
     outcomes = np.where(whole, x @ [3, 1] * (m * m + 1) + counts.round(), -1).astype(int)
     events = cells("the string, and m² times its mass", outcomes, law)
-    return same_chances(f"one draw from each of {runs:,} simulations", events, ctx.alpha())
+    for size in 301, 2**31 - 1:
+        x, log_masses = jax.device_get(draw(ctx.key(), FORCED.tokens(), size))
+        events |= cells(f"at m = {size}, the string", x @ [3, 1], FORCED.masses)
+        # The token drawn is one of the m samples, and the others are independent of it.
+        others = np.round(np.exp(np.float64(log_masses)) * size) - 1
+        for token, p in enumerate(FORCED.table[1]):
+            name = f"at m = {size}, the other samples of token {token}"
+            events |= binomials(name, others[x[:, 1] == token], size - 1, p, rounding=4e-6)
+    return same_chances(
+        f"one draw from each of {runs:,} simulations at 3 sizes", events, ctx.alpha()
+    )
