@@ -93,7 +93,9 @@ def _step(rng, pool):
     slack = sum(each.statement.slack for each in used) + rng.choice([0, 0, 0, 0, -HAIR, _term(rng)])
     where = _ranges(rng, slack, share=0.2)
     over = {s: span for s, span in _ranges(rng, slack).items() if s not in where}
-    known = {total: rng.choice([1, y]) for total in slack.atoms(Total) if rng.random() < 0.4}
+    known = {
+        total: rng.choice([sympy.S.One, y]) for total in slack.atoms(Total) if rng.random() < 0.4
+    }
     goal = Statement(slack.xreplace(known), rng.choice([">=", ">=", ">=", ">", "="]), 0, over)
     options = {"known": known, "where": where, "max_work": 50_000}
     if kind == 6:

@@ -126,6 +126,8 @@ def test_what_sympy_would_round_is_refused():
     step = sympy.Piecewise((1, x > 1), (0, True))
     with pytest.raises(ValueError, match="by rounding"):
         S(step, "<=", 1).given("").at({x: LARGER})
+    with pytest.raises(ValueError, match="misjudges the sign"):
+        deduce(S(mu / LARGER, ">=", 0)).summed(x)
     for constant in (LARGE, LARGER):
         with pytest.raises(ValueError, match="misjudges the sign"):
             deduce(S((constant * u) ** 2, ">=", 0)).through(sqrt)

@@ -110,7 +110,10 @@ def _is_misjudged(constant: Expr) -> bool:
     """SymPy takes a sign from two digits, and then may write exp(c) as 1, or sqrt(c²) as -c."""
     if not (side := sign_of(constant)):
         return False
-    digits = constant.evalf(2)
+    try:
+        digits = constant.evalf(2)
+    except ZeroDivisionError:
+        return True
     return not digits.has(sympy.Function) and not (digits.is_Float and digits * side > 0)
 
 
