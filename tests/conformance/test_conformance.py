@@ -31,11 +31,11 @@ HEAVY = {
     "subclass": ([], [(1, True)]),
     "numpyro": ([(N, False), (2, False)], []),
     "simulated bits": ([], [(2, True)]),
-    "simulated tokens": ([(N, False)], []),
-    "learned tokens": ([(N, False)], []),
+    "simulated tokens": ([], [(N, False)]),
+    "learned tokens": ([], [(N, False)]),
     "binomial bits": ([(N, False)], []),
     "binomial tokens": ([(2, False)], []),
-    "marginal": ([(N, False)], []),
+    "marginal": ([], [(N, False)]),
     "prefix": ([], [(2, True)]),
     "noisy": ([], [(N, False)]),
 }
@@ -114,6 +114,7 @@ def test_a_distributions_table(name):
         np.testing.assert_allclose(ps.masses(case.make()), case.masses, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_learn_gives_the_very_tree_of_simulate():
     x = DISTRIBUTIONS["simulated tokens"].strings
     lazy, eager = (made(f"{kind} tokens", False)[0] for kind in ("simulated", "learned"))

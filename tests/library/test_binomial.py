@@ -143,6 +143,7 @@ def test_certain_outcomes(key, x64):
     assert drawn.tolist() == [0, limit, 0, 7]
 
 
+@pytest.mark.slow
 def test_a_draw_ignores_its_batch_and_its_program(key, x64):
     rng = np.random.default_rng(1)
     size = 40_000

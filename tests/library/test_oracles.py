@@ -11,6 +11,7 @@ import prefixsim_jax as ps
 F = [0.3, 0.0, 0.6, 0.5, 0.5, 1.0, 0.25]
 
 
+@pytest.mark.slow
 def test_real_samples_have_the_binomial_law(key, fits):
     m, oracle = 37, ps.PrefixOracle(ps.MarginalTree(F).sample_under, 3)
     f = jax.vmap(lambda k: ps.learn(k, oracle, m=m).f)(jax.random.split(key, 2000))
@@ -19,6 +20,7 @@ def test_real_samples_have_the_binomial_law(key, fits):
     assert (counts[:, 1] == 0).all()
 
 
+@pytest.mark.slow
 def test_each_call_is_charged_and_none_is_below_a_zero_edge(key):
     asked = []
 
@@ -41,6 +43,7 @@ def test_each_call_is_charged_and_none_is_below_a_zero_edge(key):
     assert sorted(asked) == [()] * m + [(0,)] * m + [(0, 1)] * m
 
 
+@pytest.mark.slow
 def test_a_sampler_may_close_over_batched_parameters(key):
     def query(p):
         oracle = ps.MarginalOracle(lambda key, *_: jax.random.bernoulli(key, p), 2)
@@ -57,11 +60,13 @@ def test_a_sampler_may_close_over_batched_parameters(key):
         (lambda key, prefix, length: jnp.full(3, 2), "other than 0 and 1"),
     ],
 )
+@pytest.mark.slow
 def test_a_faulty_jax_sampler_is_named(key, sample, message):
     with pytest.raises(ValueError, match=message):
         ps.simulate(key, ps.PrefixOracle(sample, 3), m=4).log_prob(np.ones(3))
 
 
+@pytest.mark.slow
 def test_intervals_of_a_size_that_is_no_power_of_two(key):
     masses, tree, m = jnp.array([0.1, 0.0, 0.3, 0.2, 0.4]), ps.IntervalTree(5), 20_000
 
@@ -84,6 +89,7 @@ def test_intervals_of_a_size_that_is_no_power_of_two(key):
         assert set(tree.decode(sim.sample(key, 4)).tolist()) <= {1, 3, 4, 5}
 
 
+@pytest.mark.slow
 def test_subcubes_of_larger_alphabets(key):
     tree = ps.SubcubeTree([3, 5])
     oracle = tree.oracle(lambda key, low, high: jax.random.randint(key, (2,), low, high + 1))
@@ -96,6 +102,7 @@ def test_subcubes_of_larger_alphabets(key):
 
 
 @given(st.integers(1, 2**31 - 1))
+@pytest.mark.slow
 def test_codes_round_trip_at_the_largest_size(x):
     tree = ps.IntervalTree(2**31 - 1)
     bits = tree.encode(x)

@@ -68,6 +68,7 @@ def test_an_array_is_read_at_each_precision():
         assert chance(mu) == pytest.approx(special.softmax(logits)[1], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_module_changed_in_place_is_estimated_anew():
     nnx = pytest.importorskip("flax.nnx")
     embed = nnx.Embed(3, 3, rngs=nnx.Rngs(0))
@@ -167,6 +168,7 @@ def sources(p):
 
 
 @pytest.mark.parametrize("name", sources(None))
+@pytest.mark.slow
 def test_every_source_is_read_anew(name, compilations):
     box = [jnp.float32(0)]
     source = sources(lambda: box[0])[name]

@@ -33,6 +33,7 @@ def on_each_shard(use, check_vma=True):
 
 
 @pytest.mark.parametrize("check_vma", [True, False])
+@pytest.mark.slow
 def test_a_sharded_query_is_the_plain_one(check_vma):
     def query(key):
         return ps.simulate(key, chain(), m=50).log_prob(X)
@@ -76,6 +77,7 @@ USES = {
 
 
 @pytest.mark.parametrize("name", USES)
+@pytest.mark.slow
 def test_loops_keep_their_types(name):
     sharded, placed, _ = on_each_shard(USES[name])
     assert sharded.eval_shape(placed).shape == (2,)

@@ -16,6 +16,7 @@ from prefixsim_jax.oracles.cost import from_digits
 PROBS = np.array([0.2, 0.5, 0.9, 1e-8, 0.4, 1 - 1e-7, 0.3, 0.7])
 
 
+@pytest.mark.slow
 def test_query_sample_and_eager_tree_are_one_distribution(key, x64, all_strings):
     """A node's count is the same integer in four compiled programs, up to the largest m."""
     mu, strings = ps.Product(PROBS), all_strings(8)
@@ -57,6 +58,7 @@ def test_ten_thousand_bits_and_forced_edges(key):
     assert cost.value == (n + 6) * m
 
 
+@pytest.mark.slow
 def test_transformations_and_legacy_keys():
     x = np.array([1, 0, 1])
 

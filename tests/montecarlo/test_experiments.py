@@ -44,6 +44,7 @@ def test_kl_of_the_uniform_input(node_kl, tmp_path):
     assert "undecided" in result._repr_mimebundle_((), ())["text/html"]
 
 
+@pytest.mark.slow
 def test_kl_at_ten_thousand_bits(node_kl):
     assert holds(mc.kl(10_000, 1, "sparse", 8192, alpha=ALPHA).rows[0], 1e4 * node_kl(1, 0.01))
 
@@ -68,6 +69,7 @@ def test_kl_refutes_a_simulation_that_draws_too_few_samples():
 
 
 @pytest.mark.parametrize(("n", "trials"), [(65, 10**5), (2**31 - 1, 4 * 10**5)])
+@pytest.mark.slow
 def test_gap_matches_binomial_tails(n, trials, tmp_path):
     eps = 0.01
     result, delta = mc.gap(n, eps, trials, alpha=ALPHA), math.sqrt(2 / n) * eps

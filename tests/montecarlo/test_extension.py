@@ -58,7 +58,8 @@ def test_an_extended_run_equals_one_long_run(tmp_path):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="a checkpoint names its processor")
 @pytest.mark.filterwarnings("ignore:resuming .* after an upgrade")
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("gap" in name)) for name in RELEASED]
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "kl-finished")) for name in RELEASED],
 )
 def test_a_released_checkpoint_resumes_and_extends(name, tmp_path):
     (job, trials), folder = RELEASED[name], shutil.copytree(FILES / name, tmp_path / name)
@@ -94,6 +95,7 @@ def mark(trial):
     return trace(trial, mc.Options()).fingerprint
 
 
+@pytest.mark.slow
 def test_each_change_to_a_trial_changes_its_fingerprint():
     changes = [
         {"scale": 1 + 2**-23},
@@ -131,6 +133,7 @@ def test_a_trial_that_calls_python_has_no_checkpoint(tmp_path):
         mc.run(trial, checkpoint=tmp_path)
 
 
+@pytest.mark.slow
 def test_kl_refuses_a_checkpoint_of_another_distribution(tmp_path):
     mc.kl(m=9, family=ps.Product([0.3] * 3), trials=2, checkpoint=tmp_path)
     with pytest.raises(mc.CheckpointError, match="the trial has changed"):

@@ -29,6 +29,7 @@ def lowers(function, *arguments):
 
 
 @pytest.mark.parametrize("name", POINTS)
+@pytest.mark.slow
 def test_an_experiment_lowers(name):
     point, mesh = POINTS[name](), devices.select()
     program = blocks.program(point.trial, point.lanes("gpu"), mesh)

@@ -43,6 +43,7 @@ def test_a_value_just_outside_its_bounds_is_named_exactly(trial, bounds, value):
         row(trial, bounds)
 
 
+@pytest.mark.slow
 def test_so_it_is_with_64_bits():
     trial = either(0, 2**53 + 1, np.int64)
     with jax.enable_x64():
@@ -61,6 +62,7 @@ def test_so_it_is_with_64_bits():
         (lambda key: 1 + 1e-9 * jax.random.uniform(key), (1, 1 + 1e-9), 1 + 5e-10),
     ],
 )
+@pytest.mark.slow
 def test_a_value_within_them_is_measured(trial, bounds, mean):
     found = row(trial, bounds)
     assert found["low"] <= mean <= found["high"]

@@ -147,6 +147,7 @@ coin = ps.Product([0.3] * 3)
 """
 
 
+@pytest.mark.slow
 def test_the_command_runs_a_file(tmp_path, node_kl):
     (file := tmp_path / "my file.py").write_text(SOURCE)
 
@@ -307,6 +308,7 @@ def test_an_assertion_of_equinox_is_no_draw(tmp_path):
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit])
+@pytest.mark.slow
 def test_an_array_changed_in_place_is_read_anew(wrap, tmp_path):
     table = np.full(2, 0.25)
     trial = wrap(lambda key: jax.random.choice(key, table))

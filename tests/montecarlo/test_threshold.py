@@ -26,6 +26,7 @@ def ladders():
     return mc.threshold([64, 144], [0.1, 0.25], trials=8192, alpha=ALPHA)
 
 
+@pytest.mark.slow
 def test_the_distinguisher_is_optimal_at_one_sample_an_edge(ladders):
     # The count of 1s is then sufficient, and the best success is (1 + TV)/2.
     for row in ladders.tables["curves"]:
@@ -35,6 +36,7 @@ def test_the_distinguisher_is_optimal_at_one_sample_an_edge(ladders):
             assert holds(row, np.maximum(yes, no).sum() / 2)
 
 
+@pytest.mark.slow
 def test_threshold_finds_the_normal_limit(ladders, tmp_path):
     constants = {
         "estimate": stats.norm.ppf(5 / 6) ** 2,
@@ -53,6 +55,7 @@ def test_threshold_finds_the_normal_limit(ladders, tmp_path):
     assert all(part in picture for part in ("Lemma 6.14", "1.3/sharp", "whole samples"))
 
 
+@pytest.mark.slow
 def test_the_measured_constant_lies_just_above_the_proved_one(ladders):
     assert len(ladders.tables["constants"]) == 4
     for row in ladders.tables["constants"]:
