@@ -14,11 +14,11 @@ from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
 from prefixsim_jax.estimators.plain.result import PlainDecision, PlainEstimate
-from prefixsim_jax.estimators.plain.run import plain_tv_cost
+from prefixsim_jax.estimators.plain.rounds import plain_tv_cost
 from prefixsim_jax.estimators.plain.witness import Witness
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
-from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
-from prefixsim_jax.estimators.tv.estimate import estimate_tv, tv_cost
+from prefixsim_jax.estimators.tv.decide import Decision
+from prefixsim_jax.estimators.tv.estimate import decide_tv, estimate_tv, tv_cost
 from prefixsim_jax.oracles.base import BinomialOracle, Oracle
 from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
 from prefixsim_jax.oracles.conditioning import check_conditioning

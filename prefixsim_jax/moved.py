@@ -10,9 +10,9 @@ _ESTIMATORS = {
     "observe": "tv.observe",
     "paths": "tv.paths",
     "sandwich": "tv.sandwich",
-    "schedule": "tv.schedule",
-    "sequential": "tv.sequential",
-    "single": "tv.single",
+    "schedule": "tv.controller",
+    "sequential": "tv.multilevel",
+    "single": "tv.sizes",
 }
 
 

@@ -29,9 +29,15 @@ class Masses:
         sample: `sample(rng, k)` returns k independent strings, shape (k, n). `rng` is a NumPy
             `Generator` made from the caller's key; take seeds from it to make a run repeatable.
             Without `sample`, the other side of a comparison must supply the strings.
+
+    Attributes:
+        max_listed: an estimator scores all strings, to check their sum, if there are at most this
+            many. It then draws from that list. Lower it for a slow `log_prob`. With more strings
+            it tests the sum and `sample` as it goes, which can miss a fault.
     """
 
     vocabulary = 2
+    max_listed = 2**16
     _sample: Callable[[np.random.Generator, int], ArrayLike] | None = None
     _last: tuple[Any, np.ndarray] | None = None
 

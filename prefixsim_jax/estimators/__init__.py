@@ -1,6 +1,6 @@
-"""Estimates from samples, with finite-sample intervals.
+"""Estimates from samples, with intervals that hold however a run ends.
 
-Each folder but `sides` holds one estimator. The rest serves them all: `result` is what they
-return, `betting` bounds a mean, `arrays` lets one formula run in NumPy or in JAX, and `sides` hides
-whether an input is written in JAX or in Python.
+`engine` is the loop that every estimator runs in, `stopping` says when it ends, and `betting`
+bounds a mean. `tv`, `kl`, `plain` and `log_mass` each supply what is drawn and how it is scored.
+`sides` hides whether an input is written in JAX or in Python.
 """

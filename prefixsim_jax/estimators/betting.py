@@ -1,29 +1,117 @@
-"""A lower confidence bound that holds at all times, by betting (Waudby-Smith and Ramdas).
+"""Lower confidence bounds that hold at all times, by betting (Waudby-Smith and Ramdas).
 
 If each z has conditional mean at most theta, and its bet and centre are chosen before it is seen,
-the product of (1 + bet·(z − centre))·exp(−bet·(theta − centre)) is a supermartingale. Ville's
-inequality, solved for theta, gives `bound`. NumPy arrays compile nothing.
+the product of (1 + bet·(z − centre))·exp(−bet·(theta − centre)) is a supermartingale. So is a
+mixture of several bettors' products. Ville's inequality, solved for theta, gives `Capital.bound`.
 """
 
-from prefixsim_jax.estimators.arrays import Values, namespace, quietly
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from prefixsim_jax.estimators.arrays import xp
 
 # No bet may lose more than this share of the capital.
 MAX_LOSS = 0.8
 
 
-@quietly
-def payoff(z: Values, bet: Values, centre: Values) -> Values:
+class Sum(NamedTuple):
+    """Kahan's sum. Over 10,000 batches, a plain one in float32 can drift by 3e-4."""
+
+    total: Array
+    lost: Array
+
+    @staticmethod
+    def zeros(*shape: int) -> "Sum":
+        return Sum(xp.zeros(shape), xp.zeros(shape))
+
+    def plus(self, term: Array) -> "Sum":
+        term = term - self.lost
+        total = self.total + term
+        return Sum(total, (total - self.total) - term)
+
+
+class Capital(NamedTuple):
+    """Bettors on the last axis, and separate means on the others.
+
+    Against theta, a bettor has multiplied its capital by exp(payoffs − theta·bets).
+    """
+
+    payoffs: Sum
+    bets: Sum
+
+    @staticmethod
+    def start(*shape: int) -> "Capital":
+        return Capital(Sum.zeros(*shape), Sum.zeros(*shape))
+
+    def add(self, payoffs: Array, bets: Array, counted: ArrayLike = True) -> "Capital":
+        """After more observations, which lie along one further axis."""
+        payoffs, bets = (xp.where(counted, x, 0).sum(-1) for x in (payoffs, bets))
+        return Capital(self.payoffs.plus(payoffs), self.bets.plus(bets))
+
+    @np.errstate(all="ignore")
+    def bound(self, log_levels: ArrayLike) -> Array:
+        """A number that ever passes theta with chance at most the sum of exp(−log_levels).
+
+        `log_levels` has an entry for each bettor. Before the first bet, the bound is -inf.
+        """
+        bets = self.bets.total
+        excess = self.payoffs.total - xp.broadcast_to(log_levels, bets.shape)
+        best = xp.where(bets > 0, excess / bets, -np.inf).max(-1)
+        # One step of Newton's method takes in the other bettors. The log of the mixture is
+        # convex in theta, so the step cannot overshoot.
+        shares = xp.exp(excess - best[..., None] * bets)
+        total = shares.sum(-1)
+        step = xp.log(total) * total / (shares * bets).sum(-1)
+        return xp.where(step > 0, best + step, best)
+
+
+def payoff(z: Array, bet: ArrayLike, centre: ArrayLike) -> Array:
     """The log of one factor of the product, plus bet·theta."""
-    return bet * centre + namespace(z, bet, centre).log1p(bet * (z - centre))
+    return xp.log1p((z - centre) * bet) + bet * centre
 
 
-def hoeffding_payoff(z: Values, bet: Values) -> Values:
+def hoeffding_payoff(z: Array, bet: ArrayLike) -> Array:
     """The same for z in [0, 1] by Hoeffding's lemma, whose width is known in advance."""
-    return bet * z - bet**2 / 8
+    return z * bet - bet * bet / 8
 
 
-@quietly
-def bound(payoffs: Values, bets: Values, log_level: Values) -> Values:
-    """From the sums of payoffs and bets. It ever passes theta with chance ≤ exp(−log_level)."""
-    xp = namespace(payoffs, bets, log_level)
-    return xp.where(bets > 0, xp.divide(payoffs - log_level, bets), -xp.inf)
+def safe(bet: ArrayLike, drop: ArrayLike) -> Array:
+    """`bet`, cut so that a value `drop` below its centre loses at most `MAX_LOSS`."""
+    return xp.minimum(bet, xp.divide(MAX_LOSS, xp.maximum(drop, 1e-30)))
+
+
+class Moments(NamedTuple):
+    """A running mean and variance, from which a bet on the next value can be sized."""
+
+    size: Array
+    values: Sum
+    squares: Sum
+
+    @staticmethod
+    def start() -> "Moments":
+        return Moments(xp.zeros((), np.int32), Sum.zeros(), Sum.zeros())
+
+    @property
+    def mean(self) -> Array:
+        return self.values.total / xp.maximum(self.size, 1)
+
+    @property
+    def variance(self) -> Array:
+        return self.squares.total / xp.maximum(self.size, 1)
+
+    def add(self, z: Array, counted: Array) -> tuple["Moments", Array, Array]:
+        """Also the mean and the variance before each of `z`. The counted ones come first."""
+        earlier = xp.maximum(self.size + xp.arange(len(z)), 1)
+
+        def average_before(start: Sum, terms: Array) -> Array:
+            return (start.total + xp.concatenate([xp.zeros(1), terms[:-1].cumsum()])) / earlier
+
+        z = xp.where(counted, z, 0)
+        means = average_before(self.values, z)
+        squares = xp.where(counted, (z - means) ** 2, 0)
+        size = self.size + counted.sum(dtype=np.int32)
+        after = Moments(size, self.values.plus(z.sum()), self.squares.plus(squares.sum()))
+        return after, means, average_before(self.squares, squares)

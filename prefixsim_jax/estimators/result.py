@@ -1,12 +1,10 @@
-"""What an estimator returns, and what all of them check first."""
+"""What an estimator returns."""
 
-import numbers
 from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from prefixsim_jax import checks
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.oracles.python import SamplerError
 from prefixsim_jax.pytree import Pytree
@@ -29,7 +27,7 @@ class Estimate(Pytree):
 
     @classmethod
     def of(cls, interval: Any, samples: Count | int, bits: Count | int, method: str) -> Self:
-        """From a value and two ends in either array library, and two exact numbers."""
+        """From a value and two ends, and two exact numbers."""
         value, low, high = (jnp.asarray(number, float) for number in interval)
         samples, bits = (n if isinstance(n, Count) else Count(n) for n in (samples, bits))
         return cls(value, low, high, samples, bits, method)
@@ -47,7 +45,12 @@ class Estimate(Pytree):
     def __repr__(self) -> str:
         names = "value", "low", "high", "samples", "bits"
         fields = ", ".join(f"{name}={getattr(self, name)!s}" for name in names)
-        return f"Estimate({fields}, method={self.method!r})"
+        remarks = "".join(f"; {remark}" for remark in self._remarks())
+        return f"Estimate({fields}, method={self.method!r}{remarks})"
+
+    def _remarks(self) -> list[str]:
+        """What a reader must know that the numbers do not show."""
+        return []
 
 
 class PartialEstimateError(SamplerError):
@@ -59,29 +62,3 @@ class PartialEstimateError(SamplerError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-def fraction(value: Any, name: str) -> float:
-    """A concrete number strictly between 0 and 1."""
-    if checks.is_traced(value):
-        raise TypeError(f"{name} sets the sample sizes, so it cannot be traced; make it static")
-    if not isinstance(value, numbers.Real) and getattr(value, "shape", None) != ():
-        raise TypeError(f"{name} must be a number, got {value!r:.60}")
-    if not 0 < float(value) < 1:
-        raise ValueError(f"{name} must lie strictly between 0 and 1, got {value}")
-    return float(value)
-
-
-def accuracy(eps: Any) -> float:
-    if fraction(eps, "eps") < 1e-6:
-        raise ValueError(f"eps must be at least 1e-6, got {eps}")
-    return float(eps)
-
-
-def sample_limit(value: Any, name: str) -> int | None:
-    """A number of samples, which may be written as 1e7."""
-    if value is None:
-        return None
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return checks.positive_int(value, name)

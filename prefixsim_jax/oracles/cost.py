@@ -20,39 +20,63 @@ class Count(Pytree):
 
     def __init__(self, value: ArrayLike = 0) -> None:
         """The sum of `value`: a Python integer, or an array of integers that are not negative."""
-        if isinstance(value, int):
-            if not 0 <= value < 1 << _BITS * _LIMBS:
-                raise ValueError(f"a count must lie in [0, 2**96), got {value}")
-            limbs = [(value >> _BITS * i) & _MASK for i in range(_LIMBS)]
-            self.limbs = jnp.asarray(np.array(limbs, np.uint32))
-        else:
+        self.limbs: Any
+        if checks.is_traced(value):
             self.limbs = _total(jnp.asarray(value)[None])
+            return
+        number = value if isinstance(value, int) else int(sum(np.ravel(value).tolist()))
+        if not 0 <= number < 1 << _BITS * _LIMBS:
+            raise ValueError(f"a count must lie in [0, 2**96), got {number}")
+        self.limbs = np.array([(number >> _BITS * i) & _MASK for i in range(_LIMBS)], np.uint32)
 
     def __add__(self, other: "Count | ArrayLike") -> "Count":
-        return _count(_carry(self.limbs + _limbs(other)))
+        ours, theirs = self.limbs, _limbs(other)
+        if _plain(ours, theirs):
+            return Count(_integer(ours) + _integer(theirs))
+        return _count(_carry(ours + theirs))
 
     def __mul__(self, other: "Count | ArrayLike") -> "Count":
-        return _count(_product(self.limbs, _limbs(other)))
+        ours, theirs = self.limbs, _limbs(other)
+        if _plain(ours, theirs):
+            return Count(_integer(ours) * _integer(theirs))
+        return _count(_product(ours, theirs))
 
     __radd__, __rmul__ = __add__, __mul__
 
     @property
     def value(self) -> Any:
         """A Python integer, or a NumPy array after `vmap`. While traced, a rounded float."""
+        if _plain(self.limbs):
+            return _integer(self.limbs)
         if checks.is_traced(self.limbs):
             return sum(self.limbs[..., i].astype(float) * 2.0 ** (_BITS * i) for i in range(_LIMBS))
         limbs = np.asarray(self.limbs).astype(object)
         exact = (limbs << np.arange(0, _BITS * _LIMBS, _BITS).astype(object)).sum(axis=-1)
-        fits = limbs.ndim > 1 and exact.max(initial=0) < 2**63
-        return exact.astype(np.int64) if fits else exact
+        return exact.astype(np.int64) if exact.max(initial=0) < 2**63 else exact
 
     def __repr__(self) -> str:
         return f"Count({self.value})"
 
 
+def digits(numbers: Array) -> tuple[Array, Array]:
+    """The low and the high digit of each number. Sums of 2**15 low digits still fit in 32 bits."""
+    return numbers & _MASK, numbers >> _BITS
+
+
 def from_digits(digits: Array) -> Count:
     """The sum over j of 2**(16·j) times the sum of `digits[j]`."""
-    return _count(_total(digits))
+    if checks.is_traced(digits):
+        return _count(_total(digits))
+    return Count(sum(Count(row).value << _BITS * place for place, row in enumerate(digits)))
+
+
+def _plain(*limbs: Array) -> bool:
+    """Whether Python's own integers can do the arithmetic, with nothing to compile."""
+    return not checks.is_traced(limbs) and all(each.ndim == 1 for each in limbs)
+
+
+def _integer(limbs: Array) -> int:
+    return sum(limb << _BITS * i for i, limb in enumerate(limbs.tolist()))
 
 
 def _count(limbs: Array) -> Count:

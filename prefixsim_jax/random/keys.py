@@ -32,9 +32,8 @@ class Stream(IntEnum):
     SPLIT = 0x99000000
 
 
-@jax.jit
-def threefry(key: Words, x0: Array, x1: Array) -> Words:
-    """The 20-round hash of the counter (x0, x1) under `key`, elementwise."""
+def hash_counter(key: Words, x0: Array, x1: Array) -> Words:
+    """The 20-round hash of the counter (x0, x1) under `key`, elementwise, in NumPy or JAX."""
     schedule = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
     x0, x1 = x0 + schedule[0], x1 + schedule[1]
     for block in range(1, 6):
@@ -43,6 +42,9 @@ def threefry(key: Words, x0: Array, x1: Array) -> Words:
             x1 = ((x1 << rotation) | (x1 >> (32 - rotation))) ^ x0
         x0, x1 = x0 + schedule[block % 3], x1 + schedule[(block + 1) % 3] + block
     return x0, x1
+
+
+threefry = jax.jit(hash_counter)
 
 
 def derive(key: Words, stream: Stream, index: ArrayLike = 0, detail: ArrayLike = 0) -> Words:

@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import prefixsim_jax as ps
+from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.sides import as_side
-from prefixsim_jax.estimators.tv import sequential
+from prefixsim_jax.estimators.stopping import Target
 from prefixsim_jax.estimators.tv.corollary import corollary_sizes
 from prefixsim_jax.estimators.tv.edges import Design
-from prefixsim_jax.estimators.tv.goal import Shape, make_goal
+from prefixsim_jax.estimators.tv.multilevel import Multilevel
 from prefixsim_jax.estimators.tv.observe import observe
-from prefixsim_jax.estimators.tv.sandwich import telescope
-from prefixsim_jax.estimators.tv.single import single_sizes
+from prefixsim_jax.estimators.tv.sandwich import extremes, sandwich, telescope
+from prefixsim_jax.estimators.tv.sizes import Phases, Shape, single_sizes
 from prefixsim_jax.random.keys import unpack_one
 
 KEY = jax.random.key(0)
@@ -64,6 +65,29 @@ def test_sampled_paths_bracket_the_distance(hard):
     (lower, overlap), (error, other) = z.mean(1), 6 * stats.sem(z, axis=1) + 1e-6
     assert lower - error <= hard.distance <= 1 - overlap + other
     assert lower + error >= 0
+
+
+chances = st.lists(st.floats(0, 1), min_size=2, max_size=2).map(np.array)
+
+
+@given(chances, chances, chances, st.floats(0, 3), st.booleans())
+def test_the_statistics_stay_in_their_ranges(ours, theirs, own, noise, sampled):
+    """One noisy answer an edge, which the path's own replaces."""
+    own, one = np.maximum(own, 1e-9), np.ones(2)
+    with np.errstate(divide="ignore"):
+        known = None if sampled else np.log(theirs).sum()
+    lower, upper = sandwich((ours, theirs), (one, one), own - ours, noise, known)
+    least, most = extremes(1 + sampled, noisy=True)
+    assert least <= lower <= most
+    assert 0 <= upper <= 1
+
+
+def test_a_noisy_answer_can_lift_the_lower_statistic_past_one():
+    """0.9 against 0.5 passes the test, and 0.1 fails it: 1 + (1 + tanh(log(5)/2)) = 8/3."""
+    one = np.ones(1)
+    lower, _ = sandwich((0.9 * one, 0.5 * one), (one, one), -0.8 * one, 0.1, None)
+    assert extremes(2, noisy=False)[1] < lower == pytest.approx(8 / 3)
+    assert lower < extremes(2, noisy=True)[1]
 
 
 @pytest.mark.parametrize("used", [0, 3, 40])
@@ -128,13 +152,10 @@ def test_a_cap_is_never_passed_and_the_interval_stays_valid(hard, cap, method):
 
 
 def test_the_single_level_phase_finishes_what_the_allowance_did_not(pair):
-    goal = make_goal(Shape(8, 2, 2), 0.1, 5000, SURE, single_sizes(8, 2, 0.1, SURE), SURE)
-    sides = tuple(map(as_side, pair.hidden))
-
-    def report(state):
-        return ps.Estimate.of(state.interval, state.samples, state.bits, "both")
-
-    found = sequential.estimate_sequentially(unpack_one(KEY), sides, goal, 64, report, None)
+    phases = Phases(5000, single_sizes(8, 2, 0.1, SURE), (SURE, SURE))
+    estimator = Multilevel.of(Shape(8, 2, 2), False, Target(0.1), phases, 32, False)
+    run = engine.run(estimator, unpack_one(KEY), tuple(map(as_side, pair.hidden)), None)
+    found = run.estimate("both", ps.Estimate)
     assert found.low <= pair.distance <= found.high <= found.low + 0.2
     assert found.samples <= 5000 + single_sizes(8, 2, 0.1, SURE).samples
 

@@ -13,8 +13,10 @@ from scipy import special, stats
 
 import prefixsim_jax as ps
 from prefixsim_jax.distributions.python import PythonModel
-from prefixsim_jax.estimators.kl import bounds
+from prefixsim_jax.estimators.kl.chain_rule import ChainRule
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
+from prefixsim_jax.estimators.kl.paths import Steps
+from prefixsim_jax.estimators.stopping import Target
 
 N, V = 6, 3
 KEY = jax.random.key(0)
@@ -56,6 +58,7 @@ def test_the_value_and_its_positions(first, second):
     assert found.by_position[0] == pytest.approx(exact[0], rel=1e-5)
     np.testing.assert_allclose(found.by_position, exact, atol=0.1)
     assert found.asymptotic
+    assert "high is asymptotic" in repr(found)
     assert found.bits == N * found.samples
 
 
@@ -86,6 +89,35 @@ def test_a_prefix_too_rare_to_be_drawn_is_still_looked_at():
         estimate(in_jax(ours), in_jax(without(ours, 2, 1)), max_log_ratio=1)
     never = without(OURS, slice(None), 2)
     assert estimate(in_jax(never), in_jax(without(never, 2, 1))).value == 0
+
+
+def rare_branch(model, vocabulary, mask):
+    """The last token is rare. After it, tau gives `mask` to the token 0, and else the two agree."""
+    ours = np.zeros((vocabulary, vocabulary), np.float32)
+    ours[:, -1] = -16
+    theirs = ours.copy()
+    theirs[-1, 0] = mask
+    if model == "jax":
+        return [ps.TokenModel(step, jnp.asarray(t), (), 2, vocabulary) for t in (ours, theirs)]
+    return [
+        PythonModel(lambda x, t=t: t[np.pad(x, ((0, 0), (1, 0)))[:, -1]], 2, vocabulary)
+        for t in (ours, theirs)
+    ]
+
+
+@pytest.mark.parametrize(("model", "vocabulary"), [("python", 3), ("python", 1000), ("jax", 300)])
+def test_a_mask_on_a_rare_branch(model, vocabulary):
+    assert estimate(*rare_branch(model, vocabulary, -np.inf)).low == np.inf
+    share = 1 / (vocabulary - 1)
+    truth = math.exp(-16) * share * share * 1e12 / math.log(2)
+    with pytest.warns(UserWarning, match="too rare to be drawn"):
+        found = estimate(*rare_branch(model, vocabulary, -1e12))
+    assert 0.99 * truth <= found.low <= truth < found.high == np.inf
+    assert found.value == pytest.approx(truth, rel=0.01)
+    assert found.by_position[1] == pytest.approx(truth, rel=0.01)
+    assert "rare prefixes hold much" in repr(found)
+    # A difference that is as rare, but small, takes no high end away.
+    assert estimate(*rare_branch(model, vocabulary, -50)).high <= 0.05
 
 
 def test_what_follows_an_impossible_token_is_not_judged():
@@ -119,6 +151,8 @@ def test_limits_progress_and_a_failure():
     found = estimate(*pair, max_samples=70, batch_size=30, progress=seen.append)
     assert [each.samples for each in seen] == [30, 60, 70]
     assert 0 < found.low < found.value < found.high == np.inf
+    assert "does not mean that the KL is infinite: it takes 100 paths" in repr(found)
+    assert found.scouts == 0
 
     tables = iter([THEIRS[0]] * N)
     tired = PythonModel(lambda x: np.tile(next(tables), (len(x), 1)), N, V)
@@ -153,12 +187,14 @@ def test_the_sites_that_differ_are_named():
 
 def test_the_finite_sample_ends_hold_on_a_heavy_tail():
     """Each end may miss in a tenth of the runs. Right code fails with probability below 1e-6."""
-    rng, goal, runs = np.random.default_rng(0), bounds.Goal(0.5, 0.2, 100.0, 400), 150
-    misses = np.zeros(2)
+    rng, runs, misses = np.random.default_rng(0), 150, np.zeros(2)
+    estimator = ChainRule(1, Target(0.5), 0.2, 100.0, 400, 100)
     for _ in range(runs):
-        tally = bounds.empty(1, goal)
+        state = estimator.init()
         for _ in range(4):
-            tally = bounds.add(tally, 100.0 * (rng.random((1, 100)) < 0.005), 100, goal)
-        _, low, high = bounds.interval(tally, goal)
+            steps = Steps(100.0 * (rng.random((1, 100)) < 0.005), np.zeros(1), None, None)
+            with np.errstate(all="ignore"):
+                state = estimator.update(state, (steps, np.ones(100, bool)))
+        _, low, high = estimator.interval(state)
         misses += low > 0.5, high < 0.5
     assert misses.max() <= stats.binom.isf(5e-7, runs, 0.1)

@@ -146,6 +146,14 @@ def test_the_fixed_methods_take_tokens(method):
     assert found.samples == pair[0].samples <= ps.tv_cost(*pair, 0.25, 1e-7, method=method).samples
 
 
+def test_a_model_is_called_with_full_batches():
+    rows, inner = [], access("python exact", G)
+    tau = ps.Masses(lambda x: rows.append(len(x)) or inner.log_prob(x), N, 3)
+    tau.max_listed = 0
+    found = ps.estimate_tv(KEY, access("python exact", F), tau, 0.03, batch_size=64)
+    assert rows == [64] * (found.samples // 64) != []
+
+
 def test_batch_size_bounds_what_a_model_is_asked_at_once():
     sizes, inner = [], access("python exact", G)
     tau = ps.Masses(lambda x: sizes.append(len(x)) or inner.log_prob(x), N, 3)

@@ -106,6 +106,37 @@ def test_a_jax_oracle_is_charged_for_exactly_its_requests():
     assert found.bits == sum((4 - depth) * m for depth, m in requests)
 
 
+def chain(first):
+    return ps.MarkovChain(first, [0.5, 0.1], n=2)
+
+
+@pytest.mark.parametrize("derivative", [jax.jacfwd, jax.grad])
+@pytest.mark.parametrize(
+    "estimate",
+    [
+        lambda a: ps.estimate_kl(KEY, chain(a), chain(0.3), 0.01).by_position.sum(),
+        lambda a: ps.estimate_tv(KEY, chain(0.3), chain(a)).value,
+        lambda a: ps.estimate_log_mass(KEY, chain(a), [0, 1]).high,
+    ],
+    ids=["kl", "tv", "log mass"],
+)
+def test_a_derivative_is_refused(derivative, estimate):
+    with pytest.raises(TypeError, match=r"no derivative.*exact ps\.kl"):
+        jax.jit(derivative(estimate)).lower(0.5)
+
+
+def test_an_estimate_can_be_logged_from_a_differentiated_function():
+    def loss(logits):
+        tau = ps.TokenModel(lambda _, state, *__: (state, logits), (), (), n=2, vocabulary=2)
+        return (logits**2).sum(), ps.estimate_tv(KEY, chain(0.5), tau, 0.1, SURE)
+
+    gradient, found = jax.grad(loss, has_aux=True)(jnp.ones(2))
+    assert gradient.tolist() == [2, 2]
+    assert found.low <= 0.2 <= found.high
+    with pytest.raises(TypeError, match="no derivative"):
+        jax.eval_shape(jax.grad(lambda logits: loss(logits)[1].value), jnp.ones(2))
+
+
 def test_traced_eps_is_refused():
     with pytest.raises(TypeError, match="eps sets the sample sizes"):
         jax.jit(lambda eps: ps.estimate_tv(KEY, hidden(0.5), hidden(0.5), eps))(0.1)

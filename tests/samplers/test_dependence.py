@@ -130,12 +130,15 @@ def gibbs(seed, sweeps=True, restarts=False):
 @pytest.mark.parametrize("decide", [ps.decide_plain_tv, ps.decide_tv])
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_markov_chain_is_refused_and_not_called_far(decide, restarts):
-    def verdict(oracle):
-        if decide(jax.random.key(0), oracle, ISING, 0.05, 0.2).decision == "far":
-            oracle.check_repeats(dependence.PATIENCE)
-
     with pytest.raises(RepeatError, match=r"successive samples depend on each other.*Markov"):
-        verdict(gibbs(0, restarts=restarts))
+        decide(jax.random.key(0), gibbs(0, restarts=restarts), ISING, 0.05, 0.2)
+
+
+def test_a_markov_chain_behind_masses_is_refused_too():
+    chain = gibbs(0, sweeps=False)
+    sampler = ps.Masses(ISING.log_prob, N, sample=lambda rng, count: chain.sample((), count))
+    with pytest.raises(RepeatError, match="Markov"):
+        ps.estimate_plain_tv(jax.random.key(0), sampler, ISING)
 
 
 @pytest.mark.parametrize("sweeps", [True, False])

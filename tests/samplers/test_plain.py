@@ -9,8 +9,9 @@ import pytest
 
 import prefixsim_jax as ps
 from prefixsim_jax import sat
-from prefixsim_jax.estimators.plain import bounds
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
+from prefixsim_jax.estimators.plain.rounds import Plain, ScoredRound
+from prefixsim_jax.estimators.stopping import Target
 
 KEY, SURE = jax.random.key(0), 1e-6
 
@@ -61,6 +62,30 @@ def test_strings_that_never_come_and_strings_that_should_not():
     assert found.low <= np.abs(p - q).sum() / 2 <= found.high <= found.low + 0.1
     assert found.outsider == (0,) * 6
     assert found.outside == pytest.approx(0.1 * found.samples, rel=0.4)
+
+
+def test_one_impossible_sample_proves_a_fault():
+    """Each run meets that string, except with a chance below 1e-8."""
+    q = np.append(0, np.full(63, 1 / 63))
+    sampler, target = table(np.append(0.005, 0.995 * q[1:]), 6)[0], table(q, 6)[1]
+    with pytest.warns(UserWarning, match="alone proves a fault"):
+        found = decide_plain_tv(KEY, sampler, target, 0.01, 0.02, SURE, max_samples=4000)
+    assert found.decision == "undecided"
+    assert f"{found.outside} of the samples are impossible" in repr(found)
+    assert decide_plain_tv(KEY, sampler, target, 0, 0.02, SURE, max_samples=4000).far
+
+
+def test_what_the_target_is_asked_is_reported_and_kept_in_proportion():
+    drawn, scored = [], []
+    target = ps.Masses(
+        lambda x: scored.append(len(x)) or np.full(len(x), -20 * np.log(2)),
+        20,
+        sample=lambda rng, k: drawn.append(k) or rng.integers(2, size=(k, 20)),
+    )
+    found = estimate_plain_tv(KEY, edited(20, lambda x, rng: None), target, max_samples=128)
+    assert found.target_samples == sum(drawn) <= 3 * 128
+    assert found.target_scored == sum(scored) - sum(drawn) <= 128
+    assert f"drew {sum(drawn)} strings from the target" in repr(found)
 
 
 def sat_target():
@@ -122,14 +147,15 @@ def test_each_end_keeps_its_error_rate_at_all_times():
     # Each end is as close to its limit as it can be: the event is fixed and has chance 1/2.
     rng, lows, highs = np.random.default_rng(0), 0, 0
     sizes = np.repeat(32 * 2 ** np.arange(4), 3)
-    radii = [bounds.radius(k, 2000, 0.2) for k in sizes.cumsum()]
+    estimator = Plain(Target(0.1), 0.4, 2000)
+    radii = [estimator.radius(k) for k in sizes.cumsum()]
     for _ in range(150):
-        end, rounds = bounds.LowEnd(2000, 0.2), [rng.integers(2, size=size) for size in sizes]
+        state, rounds = estimator.init(), [rng.integers(2, size=size) for size in sizes]
         for hits in rounds:
-            end.add(hits - 0.2, -0.2, 0.3)
-        lows += end.value > 0.3
+            state = estimator.update(state, ScoredRound(hits - 0.2, -0.2, 1, 0, 0))
+        lows += state.low > 0.3
         highs += (np.cumsum(list(map(np.sum, rounds))) / sizes.cumsum() + radii < 0.5).any()
-        assert end.value > 0.15
+        assert state.low > 0.15
     # Pr[Bin(150, 0.2) > 58] is below 1e-7.
     assert max(lows, highs) <= 58
 

@@ -3,9 +3,9 @@
 import math
 import numbers
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,15 +14,19 @@ from prefixsim_jax.chunking import MAX_LANES, MEMORY, lanes_for
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import PythonModel
-from prefixsim_jax.estimators.kl import bounds
+from prefixsim_jax.estimators import engine
+from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit
+from prefixsim_jax.estimators.arrays import xp
+from prefixsim_jax.estimators.compiling import enter, traceable
+from prefixsim_jax.estimators.kl.chain_rule import ChainRule, KLState, marked
 from prefixsim_jax.estimators.kl.paths import JaxLanes, PythonLanes
 from prefixsim_jax.estimators.kl.result import KLEstimate
-from prefixsim_jax.estimators.kl.sequential import MAX_PATHS, estimate_sequentially
-from prefixsim_jax.estimators.result import accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.sides import traceable
-from prefixsim_jax.estimators.sides.running import on_any_mesh
+from prefixsim_jax.estimators.kl.scouts import amended, enough_scouts, scout
+from prefixsim_jax.estimators.result import PartialEstimateError
+from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.oracles.python import SamplerError
 from prefixsim_jax.programs import current
-from prefixsim_jax.random.keys import unpack_one
+from prefixsim_jax.random.keys import Words, unpack_one
 
 _STEPS_PER_BATCH = 2**22
 # A log ratio may pass the user's bound by this many bits of rounding.
@@ -46,9 +50,9 @@ def estimate_kl(
     It draws paths from mu, and adds up along each the exact KL between the two laws of the next
     token. A path costs n steps of each model. If those sums have the variance s², it takes about
     ln(2/alpha)·max(2·s²/eps², KL/eps) paths. If a prefix is met at which mu allows a token that
-    tau does not, the value and both ends are infinite. For two JAX models of up to 256 tokens, one
-    more batch, which `samples` does not count, looks for such a prefix by taking rare tokens as
-    often as common ones. It may miss one, so only `max_log_ratio` rules out an infinite KL.
+    tau does not, the value and both ends are infinite. At the end, up to 1,024 `scouts` look
+    for such a prefix by taking rare tokens as often as common ones. They may miss one, so only
+    `max_log_ratio` rules out an infinite KL.
 
     Args:
         key: a JAX key.
@@ -60,7 +64,8 @@ def estimate_kl(
         max_log_ratio: a promise that after every prefix, log2(mu/tau) of every next token is at
             most this. It makes the high end finite-sample, for about
             ln(2/alpha)·n·max_log_ratio/eps paths or more.
-        max_samples: the most paths. If it is met first, the interval is valid but wider.
+        max_samples: the most paths. If it is met first, the interval is valid but wider, and below
+            100 paths it has no asymptotic high end.
         progress: called with the running `KLEstimate` after each batch.
         batch_size: the most paths to follow at once. By default it fits in about 256 MB.
 
@@ -73,24 +78,38 @@ def estimate_kl(
     _check_known(mu=mu, tau=tau)
     mu, tau = aligned(mu, tau)
     checks.same_strings(mu, tau)
-    cap, limit = sample_limit(max_samples, "max_samples"), _limit(max_log_ratio)
-    most = min(cap or MAX_PATHS, MAX_PATHS)
-    goal = bounds.Goal(_bits(eps), fraction(alpha, "alpha"), mu.n * limit, most)
     mu, tau = current(mu), current(tau)
-    pair = tuple(JaxLanes(m) if isinstance(m, Distribution) else PythonLanes(m) for m in (mu, tau))
-    lanes = min(most, _lanes(mu, tau, goal.eps, batch_size))
-    coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)
-    sites = tuple(coding.names) if coding else None
-
-    loop = partial(
-        estimate_sequentially,
-        goal=goal,
-        capped=bool(cap),
-        lanes=lanes,
-        sites=sites,
-        progress=progress,
+    cap, eps = sample_limit(max_samples, "max_samples"), _bits(eps)
+    lanes = min(cap or MAX_LANES, _lanes(mu, tau, eps, batch_size))
+    estimator = ChainRule(
+        mu.n, Target(eps), fraction(alpha, "alpha"), _limit(max_log_ratio), cap, lanes
     )
-    return on_any_mesh(loop, unpack_one(key), pair)
+    coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)
+
+    def report(run: engine.Run[KLState]) -> KLEstimate:
+        found = run.estimate("asymptotic" if max_log_ratio is None else "bounded", KLEstimate)
+        means = run.state.positions.total / xp.maximum(run.state.moments.size, 1)
+        found.by_position = jnp.asarray(marked(means, run.state.infinite, run.state.fault), float)
+        found._sites = tuple(coding.names) if coding else None
+        return found
+
+    def estimate(key: Words, pair: tuple[Any, ...]) -> KLEstimate:
+        run = engine.run(estimator, key, pair, report, progress)
+        found, scouts = report(run), enough_scouts(mu.n, checks.letters(mu), lanes)
+        if cap:
+            # A Python model is paid for by the call, so its cap covers the scouts too.
+            scouts = min(scouts, cap if traceable(pair) else cap - found.samples)
+        if not scouts or (not checks.is_traced(found) and run.state.infinite.any()):
+            return found
+        try:
+            findings = scout(key, pair, mu.n, scouts, lanes, run.state.largest)
+        except SamplerError as error:
+            raise PartialEstimateError(str(error), found) from error
+        found.scouts = scouts
+        return amended(found, findings, estimator)
+
+    pair = tuple(JaxLanes(m) if isinstance(m, Distribution) else PythonLanes(m) for m in (mu, tau))
+    return enter(estimate, unpack_one(key), pair)
 
 
 def _lanes(mu: Any, tau: Any, eps: float, batch_size: int | None) -> int:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from prefixsim_jax import checks
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.distributions.python import PythonModel, pick
-from prefixsim_jax.estimators.arrays import Values, generator, namespace, quietly, scan
-from prefixsim_jax.estimators.sides import traceable
+from prefixsim_jax.estimators.arrays import cond, generator, on_host, real, scan, xp
 from prefixsim_jax.pytree import Pytree
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 
@@ -20,15 +21,51 @@ _NEVER = -1e3
 
 
 class Steps(NamedTuple):
-    """Both are in bits, and 0 on unused lanes and once a path has left the support of tau.
+    """A batch of paths. A lane gives 0 if it is unused, and once its path leaves tau's support.
 
     Attributes:
-        kl: (n, lanes) each step's KL; NaN at an invalid node.
-        ratio: (n,) the largest log(mu/tau) of any next token at that position.
+        kl: (n, lanes) each step's KL in bits; NaN at an invalid node.
+        log_ratio: (n,) the largest log2(mu/tau) of any next token at that position.
+        log_mass, log_route: (n, lanes) the natural log of the chance of the prefix before each
+            step: under mu, and for a scout.
     """
 
-    kl: Values
-    ratio: Values
+    kl: Array
+    log_ratio: Array
+    log_mass: Array
+    log_route: Array
+
+
+class Route(NamedTuple):
+    """Where scouts go. With no `scouts`, the paths are drawn from mu.
+
+    Scout number i takes, of the tokens that mu allows, the one at the share
+    (i·stride/scouts + shift) mod 1 of their list. Lane 0 holds the scout number `first`.
+    """
+
+    scouts: Array
+    first: Array
+    strides: Array
+    shifts: Array
+
+    @staticmethod
+    def unused(n: int) -> "Route":
+        zero = xp.zeros((), np.int32)
+        return Route(zero, zero, xp.zeros(n, np.int32), real(xp.zeros(n)))
+
+    def tokens(self, depth: Array, log_p: Array) -> tuple[Array, Array]:
+        """Each lane's token, and the natural log of its chance to take it."""
+        number = self.first + xp.arange(len(log_p), dtype=np.int32)
+        share = (
+            real(number * self.strides[depth] % self.scouts) / real(self.scouts)
+            + self.shifts[depth]
+        ) % 1
+        ranks = (log_p > _NEVER).cumsum(1, dtype=np.int32)
+        allowed = ranks[:, -1]
+        rank = xp.minimum((share * real(allowed)).astype(np.int32), allowed - 1)
+        return (ranks <= rank[:, None]).sum(1, dtype=np.int32), -xp.log(
+            real(xp.maximum(allowed, 1))
+        )
 
 
 class JaxLanes(Pytree):
@@ -42,10 +79,10 @@ class JaxLanes(Pytree):
         return jax.vmap(self.mu.start, axis_size=lanes)()
 
     @jax.jit
-    def look(self, state: State, depth: Values, reached: Values, key: Words | None) -> Any:
+    def look(self, state: State, depth: Array, reached: Array, key: Words | None) -> Any:
         """The next token's log chances in each lane, and if there is a key, a draw of it."""
 
-        def one(lane: Values, state: State, reached: Values) -> Any:
+        def one(lane: Array, state: State, reached: Array) -> Any:
             node = self.mu.node(state, depth, reached)
             token = (
                 None if key is None else node.draw(pack(derive(key, Stream.PATH, lane, depth)))[0]
@@ -55,7 +92,7 @@ class JaxLanes(Pytree):
         return jax.vmap(one)(jnp.arange(len(reached)), state, reached)
 
     @jax.jit
-    def advance(self, state: State, depth: Values, tokens: Values) -> State:
+    def advance(self, state: State, depth: Array, tokens: Array) -> State:
         return jax.vmap(self.mu.advance, (0, None, 0))(state, depth, tokens)
 
 
@@ -70,52 +107,45 @@ class PythonLanes:
     def start(self, lanes: int) -> State:
         return np.zeros((lanes, 0), np.int32)
 
-    def look(self, state: State, depth: Values, reached: Values, key: Words | None) -> Any:
+    def look(self, state: State, depth: Array, reached: Any, key: Words | None) -> Any:
         logs = self.mu.log_chances(state, reached)
         return logs, None if key is None else pick(logs, generator(key, depth).random(len(logs)))
 
-    def advance(self, state: State, depth: Values, tokens: Values) -> State:
+    def advance(self, state: State, depth: Array, tokens: Array) -> State:
         return np.column_stack([state, tokens])
 
 
-def follow(
-    pair: tuple[Any, ...], key: Words, paths: Values, scouts: Values | None, lanes: int
-) -> Steps:
-    """Independent paths in the first `paths` lanes.
+def follow(pair: tuple[Any, ...], key: Words, paths: Array, route: Route, lanes: int) -> Steps:
+    """Paths in the first `paths` lanes: independent ones from mu, or else scouts."""
+    mu, tau = pair
 
-    If `scouts` is true they are no samples of mu, but take each token that it allows equally often.
-    """
-    (mu, tau), xp = pair, jnp if traceable(pair) else np
-
-    def step(carry: Any, depth: Values) -> tuple[Any, Steps]:
-        ours, theirs, reached = carry
-        log_p, tokens = mu.look(ours, depth, reached, key)
-        log_p, log_q = xp.asarray(log_p), xp.asarray(tau.look(theirs, depth, reached, None)[0])
+    def step(carry: Any, depth: Array) -> tuple[Any, Steps]:
+        ours, theirs, reached, log_mass, log_route = carry
+        log_p, drawn = on_host(mu.look(ours, depth, reached, key))
+        log_q, _ = on_host(tau.look(theirs, depth, reached, None))
         kl, ratio = (xp.where(reached, each, 0) / math.log(2) for each in _compare(log_p, log_q))
-        if scouts is not None:
-            tokens = jax.lax.cond(
-                scouts, _any_allowed, lambda *_: tokens, key, depth, log_p, tokens
-            )
-        tokens = xp.clip(xp.asarray(tokens), 0, log_p.shape[1] - 1)
-        reached = reached & (xp.take_along_axis(log_q, tokens[:, None], 1)[:, 0] > -xp.inf)
+        tokens, log_turn = cond(
+            route.scouts > 0,
+            lambda: route.tokens(depth, log_p),
+            lambda: (drawn.astype(np.int32), xp.zeros_like(log_route)),
+        )
+        tokens = xp.clip(tokens, 0, log_p.shape[1] - 1)
+        own, other = (xp.take_along_axis(x, tokens[:, None], 1)[:, 0] for x in (log_p, log_q))
         states = mu.advance(ours, depth, tokens), tau.advance(theirs, depth, tokens)
-        return (*states, reached), Steps(kl, ratio.max())
+        after = *states, reached & (other > -np.inf), log_mass + own, log_route + log_turn
+        # A scout may meet an invalid node that has no bearing on the result.
+        return after, Steps(kl, xp.where(xp.isnan(ratio), 0, ratio).max(), log_mass, log_route)
 
-    return scan(step, (mu.start(lanes), tau.start(lanes), xp.arange(lanes) < paths), mu.n, xp)[1]
-
-
-def _any_allowed(key: Words, depth: Values, log_p: Values, like: Values) -> Values:
-    allowed = jnp.where(log_p > _NEVER, 0.0, -jnp.inf)
-    return jax.random.categorical(pack(derive(key, Stream.PATH, depth)), allowed).astype(like.dtype)
+    start = mu.start(lanes), tau.start(lanes), xp.arange(lanes) < paths, *xp.zeros((2, lanes))
+    return scan(step, start, mu.n, checks.is_traced(key))[1]
 
 
-@quietly
-def _compare(log_p: Values, log_q: Values) -> tuple[Values, Values]:
+@np.errstate(all="ignore")
+def _compare(log_p: Array, log_q: Array) -> tuple[Array, Array]:
     """Each row's KL in nats, and its largest log ratio."""
-    xp = namespace(log_p, log_q)
-    p, q, ratio = xp.exp(log_p), xp.exp(log_q), xp.where(log_p == -xp.inf, 0, log_p - log_q)
+    p, q, ratio = xp.exp(log_p), xp.exp(log_q), xp.where(log_p == -np.inf, 0, log_p - log_q)
     # p·log(p/q) − p + q is never negative, so the sum does not cancel.
     terms = xp.where(ratio > -1, p * (ratio + xp.expm1(-ratio)), p * ratio - p + q)
-    terms = xp.where(log_p == -xp.inf, q, xp.where(ratio == xp.inf, xp.inf, terms))
+    terms = xp.where(log_p == -np.inf, q, xp.where(ratio == np.inf, np.inf, terms))
     # Not `maximum`, which loses NaN when XLA's CPU backend fuses it with a large sum.
     return xp.where(terms < 0, 0, terms).sum(1), ratio.max(1)

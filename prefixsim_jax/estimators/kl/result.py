@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.estimators.kl.chain_rule import FEWEST
 from prefixsim_jax.estimators.result import Estimate
 
 
@@ -14,16 +15,19 @@ class KLEstimate(Estimate):
     """An `Estimate` of a KL divergence in bits, and where in the string it arises.
 
     `low` is a finite-sample bound. So is `high` if `method` is "bounded"; if it is "asymptotic",
-    `high` holds only once the paths drawn are typical of mu. An infinite value is certain.
+    `high` holds only once the paths drawn are typical of mu. An infinite value is certain. An
+    infinite `high` beside a finite value means only that no high end is known.
 
     Attributes:
         by_position: shape (n,), the mean KL of the next token at each position. It sums to
             `value`. The interval is for the sum alone, but an entry is 0 if the two agree there.
+        scouts: the paths that looked under rare prefixes. `samples` does not count them.
     """
 
-    static: ClassVar[Any] = ("method", "_sites")
+    static: ClassVar[Any] = ("method", "_sites", "scouts")
 
     by_position: Array
+    scouts = 0
     _sites: tuple[str, ...] | None
 
     @property
@@ -41,3 +45,16 @@ class KLEstimate(Estimate):
         for position, name in enumerate(self._sites):
             positions.setdefault(name, []).append(position)
         return {name: jnp.asarray(terms[..., own].sum(-1)) for name, own in positions.items()}
+
+    def _remarks(self) -> list[str]:
+        if not self.asymptotic:
+            return []
+        if not checks.is_traced(self):
+            finite, unbounded = np.isfinite(self.value), np.isinf(self.high)
+            if not finite.any():
+                return []
+            if (finite & unbounded).any():
+                few = np.min(self.samples) < FEWEST
+                cause = f"it takes {FEWEST} paths" if few else "rare prefixes hold much of the KL"
+                return [f"high is unknown, which does not mean that the KL is infinite: {cause}"]
+        return ["high is asymptotic: a prefix too rare to be drawn may hold any amount of KL"]

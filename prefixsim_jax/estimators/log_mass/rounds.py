@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from prefixsim_jax.estimators.arrays import Values, namespace, scan
+from prefixsim_jax import checks
+from prefixsim_jax.estimators.arrays import on_host, scan, xp
 from prefixsim_jax.estimators.sides import Side
 from prefixsim_jax.oracles.base import BinomialOracle
 from prefixsim_jax.oracles.noisy import PythonNoisyOracle
@@ -34,9 +35,9 @@ class Round(NamedTuple):
         started: the samples that were asked for under its prefix.
     """
 
-    trials: Values
-    hits: Values
-    started: Values
+    trials: Array
+    hits: Array
+    started: Array
 
 
 def check_whole(oracle: Any) -> None:
@@ -52,35 +53,34 @@ def check_whole(oracle: Any) -> None:
         )
 
 
-def draw_round(
-    side: Side, key: Words, x: Values, wanted: Values, seen: Values, whole: bool
-) -> Round:
+def draw_round(side: Side, key: Words, x: Array, wanted: Array, seen: Array, whole: bool) -> Round:
     """`wanted` trials at each edge, down to the first that no sample has ever taken.
 
     `seen` tells which edges earlier rounds took. `wanted` never falls along x.
     """
-    xp = namespace(key, x, wanted)
     # A binomial stands for an edge's tokens, whichever samples they came from.
     walks = whole and not isinstance(side.oracle, BinomialOracle)
 
-    def descend(carry: Any, depth: Values) -> tuple[Any, Round]:
+    def descend(carry: Any, depth: Array) -> tuple[Any, Round]:
         state, alive, arrived = carry
         trials = xp.where(alive, wanted[depth], 0)
         started = xp.maximum(trials - arrived, 0) if whole else trials
         if walks:
-            follow = _follow_in_jax if side.traceable else _follow_in_python
+            follow: Any = _follow_in_jax if side.traceable else _follow_in_python
             taken = follow(side.oracle, key, x, depth, started)
             state = state + taken
             hits = xp.where(taken[depth] < 0, INVALID, state[depth])
         else:
             state, edge = side.follow(state, depth, x[depth][None], alive[None])
             edges = jax.tree.map(lambda leaf: leaf[None], edge)
-            hits = xp.asarray(side.hits(key, depth, edges, trials[None, None, None]))[0, 0, 0]
+            hits = on_host(side.hits(key, depth, edges, trials[None, None, None]))[0, 0, 0]
         alive = alive & (hits >= 0) & (seen[depth] | (hits > 0))
         return (state, alive, xp.maximum(hits, 0)), Round(trials, hits, started)
 
     start = xp.zeros_like(wanted) if walks else side.start(1)
-    return scan(descend, (start, xp.ones((), bool), xp.zeros_like(wanted[0])), side.n, xp)[1]
+    return scan(
+        descend, (start, xp.ones((), bool), xp.zeros_like(wanted[0])), side.n, checks.is_traced(key)
+    )[1]
 
 
 def _follow_in_jax(oracle: PrefixOracle, key: Words, x: Array, depth: Array, m: Array) -> Array:

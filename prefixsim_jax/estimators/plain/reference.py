@@ -1,6 +1,7 @@
 """What the plain estimator asks of a target beyond its masses."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.estimators.plain.events import Rule, Strings
+from prefixsim_jax.estimators.sides.promises import checked
 
 # One shape for every call, so that a model is compiled once.
 _CHUNK = 256
@@ -19,9 +21,13 @@ class Reference(Masses):
 
     Attributes:
         exact: whether `mass` is exact. If not, the target is sampled instead.
+        drawn, scored: the strings drawn from the target, and the others that it was asked about.
     """
 
     exact = True
+    drawn = scored = 0
+    # Scoring a string may take a solver, so `check` is what tests the total.
+    max_listed = 0
 
     @property
     def names(self) -> Sequence[str]:
@@ -45,47 +51,51 @@ class Reference(Masses):
 
 
 class _Model(Reference):
-    """A target that can be sampled. A rule's mass is a sum over all strings, so it is estimated."""
-
-    exact = False
+    """A user's target. A rule's mass is a sum over all strings, so it is sampled if possible."""
 
     def __init__(self, model: Distribution | Masses) -> None:
-        log_prob = model.log_prob if isinstance(model, Masses) else self._chunked
-        super().__init__(log_prob, model.n, model.vocabulary)
-        self._model = model
+        self.model = checked(model) if isinstance(model, Masses) else model
+        self.n, self.vocabulary, self.exact = model.n, model.vocabulary, not can_sample(model)
 
-    def _chunked(self, x: np.ndarray) -> np.ndarray:
+    def log_prob(self, x: Any) -> np.ndarray:
+        if isinstance(self.model, Masses):
+            self.scored += len(x)
+            return self.model.log_prob(x)
         padded = np.resize(x, (-(-len(x) // _CHUNK), _CHUNK, self.n))
-        return np.concatenate([self._model.log_prob(chunk) for chunk in padded])[: len(x)]
+        self.scored += len(padded) * _CHUNK
+        logs = np.concatenate([self.model.log_prob(chunk) for chunk in padded], dtype=float)
+        return logs[: len(x)]
 
-    def examples(self, rng: np.random.Generator, count: int) -> Strings:
-        x = plain_draws(self._model, rng, count)
-        return Strings(x, self.log_prob(x))
+    def examples(self, rng: np.random.Generator, count: int) -> Strings | None:
+        if self.exact:
+            return None
+        self.drawn += count if isinstance(self.model, Masses) else -(-count // _CHUNK) * _CHUNK
+        return plain_draws(self.model, rng, count)
 
     def shares(self, rules: Sequence[Rule], rng: np.random.Generator, count: int) -> np.ndarray:
+        if not any(rule.cases for rule in rules):
+            return np.zeros((len(rules), count))
         fresh = self.examples(rng, _DRAWS_A_SAMPLE * count)
+        assert fresh is not None
         return np.array([rule(fresh).reshape(count, -1).mean(1) for rule in rules])
 
 
 def as_reference(target: Distribution | Masses) -> Reference:
-    if isinstance(target, Reference):
-        return target
-    if can_sample(target):
-        return _Model(target)
-    if isinstance(target, Masses):
-        return Reference(target.log_prob, target.n, target.vocabulary)
-    raise TypeError(
-        f"the target needs known masses, as a Distribution or Masses, got {type(target).__name__}"
-    )
+    if not isinstance(target, Distribution | Masses):
+        raise TypeError(
+            f"the target needs known masses (a Distribution or Masses), got {type(target).__name__}"
+        )
+    return target if isinstance(target, Reference) else _Model(target)
 
 
 def can_sample(source: object) -> bool:
     return isinstance(source, Distribution) or (isinstance(source, Masses) and source.can_sample)
 
 
-def plain_draws(model: Distribution | Masses, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Fresh strings of `model`, shape (count, n)."""
+def plain_draws(model: Distribution | Masses, rng: np.random.Generator, count: int) -> Strings:
+    """`count` fresh strings of `model`."""
     size = count if isinstance(model, Masses) else _CHUNK
     seeds = rng.integers(2**32, size=(-(-count // size), 2), dtype=np.uint32)
     keys = [jax.random.wrap_key_data(seed, impl="threefry2x32") for seed in seeds]
-    return np.concatenate([model.sample_and_log_prob(key, size)[0] for key in keys])[:count]
+    x, logs = zip(*(model.sample_and_log_prob(key, size) for key in keys), strict=True)
+    return Strings(np.concatenate(x)[:count], np.concatenate(logs, dtype=float)[:count])

@@ -12,7 +12,7 @@ import numpy as np
 
 from prefixsim_jax.estimators.plain import tree
 from prefixsim_jax.estimators.plain.events import Rule, Strings
-from prefixsim_jax.estimators.plain.tally import Tally
+from prefixsim_jax.estimators.plain.histogram import Histogram
 
 _FEWEST_EXAMPLES, _MOST_ROWS, _MOST_CELLS = 2048, 2**14, 2**24
 # A string's own count outweighs the rule once it is expected about this many times.
@@ -42,7 +42,7 @@ class Witness(NamedTuple):
 
 @dataclass
 class _Score:
-    """A rule, with exceptions by their numbers in the tally, and its record on fresh samples."""
+    """A rule, with exceptions by their strings' numbers, and its record on fresh samples."""
 
     rule: Rule
     mass: float
@@ -66,11 +66,12 @@ class _Score:
 class Search:
     """The current events: one test, a rule, and that rule corrected string by string."""
 
-    def __init__(self, tally: Tally, rng: np.random.Generator) -> None:
-        self._tally, self._target, self._rng = tally, tally.target, rng
+    def __init__(self, histogram: Histogram, rng: np.random.Generator, limit: int) -> None:
+        self._fewest_examples = min(_FEWEST_EXAMPLES, limit)
+        self.histogram, self._target, self._rng = histogram, histogram.target, rng
         self._single, self._rule, self._corrected = (_Score(Rule(), 0.0) for _ in range(3))
         self._shown = self._single, self._rule
-        self._rows = min(_MOST_ROWS, max(128, _MOST_CELLS // tally.target.n))
+        self._rows = min(_MOST_ROWS, max(128, _MOST_CELLS // histogram.target.n))
         self._history, self._learnt_from = np.zeros(0, int), 0
         self._in_rule = np.zeros(0, bool)
         self._kept: Strings | None = None
@@ -81,10 +82,10 @@ class Search:
         if rows < max(64, 2 * self._learnt_from) or (self._learnt_from and 2 * remaining < rows):
             return
         self._learnt_from, target = rows, self._target
-        if (y := self._examples(min(max(2 * rows, _FEWEST_EXAMPLES), self._rows))) is None:
+        if (y := self._examples(min(max(2 * rows, self._fewest_examples), self._rows))) is None:
             return
         rules = tree.learn(
-            self._tally.strings(self._history), y, target.vocabulary, not target.exact
+            self.histogram.strings(self._history), y, target.vocabulary, not target.exact
         )
         masses = [target.mass(rule) if target.exact else float(rule(y).mean()) for rule in rules]
         if masses[0] is not None and rules[0] != self._single.rule:
@@ -101,20 +102,20 @@ class Search:
         return self._kept
 
     def score(self, numbers: np.ndarray) -> tuple[np.ndarray, float]:
-        """The scores of strings that the tally has yet to count, and the least a score can be."""
-        tally, single, rule = self._tally, self._single, self._rule
-        new = np.arange(len(self._in_rule), len(tally.counts))
-        self._in_rule = np.append(self._in_rule, rule.rule(tally.strings(new)))
+        """The scores of strings not yet counted, and the least a score can be."""
+        histogram, single, rule = self.histogram, self._single, self._rule
+        new = np.arange(len(self._in_rule), len(histogram.counts))
+        self._in_rule = np.append(self._in_rule, rule.rule(histogram.strings(new)))
         if self._target.exact:
             shares = np.repeat([[single.mass], [rule.mass]], len(numbers), axis=1)
         else:
             shares = self._target.shares([single.rule, rule.rule], self._rng, len(numbers))
-        single.add(single.rule(tally.strings(numbers)), shares[0])
+        single.add(single.rule(histogram.strings(numbers)), shares[0])
         rule.add(self._in_rule[numbers], shares[1])
 
         ruled, member = self._correct()
         base = self._in_rule & ruled
-        shift = float(tally.masses @ (member.astype(int) - base))
+        shift = float(histogram.masses @ (member.astype(int) - base))
         corrected = _Score(rule.rule if ruled else Rule(), 0, np.flatnonzero(member != base))
         corrected.add(member[numbers], ruled * shares[1] + shift)
 
@@ -132,9 +133,9 @@ class Search:
 
     def _correct(self) -> tuple[bool, np.ndarray]:
         """Whether strings not yet counted follow the rule, and which known strings are in."""
-        tally, inside, mass = self._tally, self._in_rule, self._rule.mass
-        counts, expected = tally.counts, tally.total * tally.masses
-        seen, total = counts > 0, max(tally.total, 1)
+        histogram, inside, mass = self.histogram, self._in_rule, self._rule.mass
+        counts, expected = histogram.counts, histogram.total * histogram.masses
+        seen, total = counts > 0, max(histogram.total, 1)
         # Good and Turing: strings seen once estimate the sampler's mass on those never seen.
         ruled = bool((counts[inside] == 1).sum() > total * mass - expected[inside & seen].sum())
         share = counts[inside].sum() / total
@@ -142,7 +143,7 @@ class Search:
         favoured = counts + _PRIOR * np.minimum(ratio, 2) > expected + _PRIOR
         member = np.where(seen, favoured, inside & ruled)
         # Strings of no mass are in the event from the start.
-        return ruled, member | np.isneginf(tally.logs)
+        return ruled, member | np.isneginf(histogram.logs)
 
     def witnesses(self) -> tuple[Witness | None, Witness | None]:
         """The event with the largest gap, and the best that has one test."""
@@ -162,7 +163,7 @@ class Search:
         return Witness(words, next(chances), next(chances), score.samples, exact)
 
     def _with_exceptions(self, rule: str, numbers: np.ndarray) -> str:
-        outside = np.isneginf(self._tally.logs[numbers])
+        outside = np.isneginf(self.histogram.logs[numbers])
         parts, numbers = [rule] if rule else [], numbers[~outside]
         if outside.any():
             parts.append("a string outside the target's support")
@@ -171,7 +172,7 @@ class Search:
         if len(numbers) * self._target.n > _MOST_LISTED:
             parts.append(f"one of the {len(numbers):,} strings that came up too often before")
         elif len(numbers):
-            parts += [f"({self._spell(row)})" for row in self._tally.strings(numbers).x.tolist()]
+            parts += [f"({self._spell(row)})" for row in self.histogram.strings(numbers).x.tolist()]
         return " or ".join(parts)
 
     def _spell(self, row: list[int]) -> str:

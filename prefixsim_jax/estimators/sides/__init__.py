@@ -5,33 +5,13 @@ from typing import Any
 from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.estimators.sides.base import Known, Side
 from prefixsim_jax.estimators.sides.python import PythonKnown, PythonNoisySide, PythonSide
-from prefixsim_jax.estimators.sides.running import (
-    Progress,
-    call,
-    call_briefly,
-    on_any_mesh,
-    run,
-    traceable,
-)
 from prefixsim_jax.estimators.sides.traced import BinomialSide, JaxKnown, JaxSide, NoisySide
 from prefixsim_jax.oracles.base import BinomialOracle, as_oracle
 from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.programs import current
 
-__all__ = [
-    "Known",
-    "Masses",
-    "Progress",
-    "Side",
-    "as_known",
-    "as_side",
-    "call",
-    "call_briefly",
-    "on_any_mesh",
-    "run",
-    "traceable",
-]
+__all__ = ["Known", "Masses", "Side", "as_known", "as_side"]
 
 
 def as_side(source: Any) -> Side:

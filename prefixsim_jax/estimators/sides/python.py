@@ -7,12 +7,17 @@ import numpy as np
 
 from prefixsim_jax.distributions.base import State
 from prefixsim_jax.distributions.python import Masses
-from prefixsim_jax.estimators.arrays import Total, Values, generator
+from prefixsim_jax.estimators.arrays import generator, xp
+from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
+from prefixsim_jax.estimators.sides.promises import CheckedMasses, checked
+from prefixsim_jax.oracles.cost import Count, from_digits
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import Stream, Words, pack
 from prefixsim_jax.simulation.memo import MemoSimulation
 
+# These sides see only what is concrete, whichever library made it.
+Concrete = Any
 # NumPy's hypergeometric draws take fewer items than this.
 _URN = 10**9
 
@@ -28,18 +33,22 @@ class PythonSide(Side):
     def start(self, lanes: int) -> State:
         return np.fromiter(([] for _ in range(lanes)), object, lanes)
 
-    def token(self, key: Words, state: State, depth: Values, wanted: Values) -> tuple[Values, ...]:
+    def token(
+        self, key: Words, state: State, depth: Concrete, wanted: Concrete
+    ) -> tuple[Concrete, ...]:
         tokens = np.zeros(len(state), np.int32)
         for lane in np.flatnonzero(wanted):
             (tokens[lane],) = self.oracle.histogram(tuple(state[lane]), 1)
         return tokens, np.ones(len(state))
 
-    def follow(self, state: State, depth: Values, token: Values, wanted: Values) -> tuple[Any, ...]:
+    def follow(
+        self, state: State, depth: Concrete, token: Concrete, wanted: Concrete
+    ) -> tuple[Any, ...]:
         for path, last in zip(state, token.tolist(), strict=True):
             path.append(last)
         return state, (state, np.full(len(state), depth))
 
-    def hits(self, key: Words, turn: Values, edges: Edges, m: Values) -> Values:
+    def hits(self, key: Words, turn: Concrete, edges: Edges, m: Concrete) -> Concrete:
         samples = m.sum(0)
         if len(m) > 1 and samples.max() >= _URN:
             return np.concatenate([self.hits(key, turn, edges, row[None]) for row in m])
@@ -53,11 +62,11 @@ class PythonSide(Side):
             hits, samples = hits - rows[-1], samples - size
         return np.stack([*rows, hits])
 
-    def bits(self, trials: Values) -> Total:
-        """None here: only the oracle knows whether whole strings came back, and `run` asks it."""
-        return 0
+    def spent(self, digits: Concrete) -> Spent:
+        """No bits: only the oracle knows how many came back, and the engine asks it."""
+        return Spent(from_digits(digits), Count())
 
-    def simulated(self, key: Words, m: Values) -> Simulated:
+    def simulated(self, key: Words, m: Concrete) -> Simulated:
         return _Memoised(MemoSimulation(self.oracle, m=int(m)))
 
 
@@ -66,7 +75,9 @@ class PythonNoisySide(PythonSide):
 
     noisy = True
 
-    def token(self, key: Words, state: State, depth: Values, wanted: Values) -> tuple[Values, ...]:
+    def token(
+        self, key: Words, state: State, depth: Concrete, wanted: Concrete
+    ) -> tuple[Concrete, ...]:
         rng = generator(key, Stream.PATH, depth)
         tokens, answers = np.zeros(len(state), np.int32), np.ones(len(state))
         for lane in np.flatnonzero(wanted):
@@ -75,9 +86,9 @@ class PythonNoisySide(PythonSide):
             answers[lane] = chances[tokens[lane]]
         return tokens, answers
 
-    def answers(self, key: Words, turn: Values, edges: Edges, m: Values) -> Answers:
+    def answers(self, key: Words, turn: Concrete, edges: Edges, m: Concrete) -> Answers:
         rng, ends = generator(key, Stream.DRAW, turn), m.cumsum(0)
-        found = Answers(np.zeros(m.shape), np.zeros(m.shape[1:]), np.zeros(m.shape[1:]))
+        found: Concrete = Answers(xp.zeros(m.shape), *xp.zeros((2, *m.shape[1:])))
         for place, prefix, token in _asked(edges, ends[-1]):
             batches = self.oracle.answers(prefix, int(ends[-1][place]))
             # The order in which a function returns its answers must not matter.
@@ -88,7 +99,7 @@ class PythonNoisySide(PythonSide):
         return found
 
 
-def _asked(edges: Edges, samples: Values) -> Iterator[tuple[Any, tuple[int, ...], int]]:
+def _asked(edges: Edges, samples: Concrete) -> Iterator[tuple[Any, tuple[int, ...], int]]:
     """The place, the prefix and the token of each edge that has samples."""
     paths, depths = edges
     for place in zip(*np.nonzero(samples), strict=True):
@@ -102,30 +113,34 @@ class PythonKnown(Known):
     traceable = False
 
     def __init__(self, masses: Masses) -> None:
-        self.masses, self.n = masses, masses.n
+        self.masses, self.n = checked(masses), masses.n
 
-    def draw(self, key: Words, lanes: int, paths: Values) -> tuple[Values, Values]:
+    def draw(self, key: Words, lanes: int, paths: Concrete) -> tuple[Concrete, Concrete]:
         x, logs, used = np.zeros((lanes, self.n), np.int32), np.zeros(lanes), int(paths)
         if used:
             x[:used], logs[:used] = self.masses.sample_and_log_prob(pack(key), (used,))
         return x, logs
 
-    def score(self, x: Values, paths: Values) -> Values:
+    def score(self, x: Concrete, paths: Concrete) -> Concrete:
         logs, used = np.zeros(len(x)), int(paths)
         if used:
             logs[:used] = self.masses.log_prob(np.asarray(x)[:used])
         return logs
+
+    def compare(self, log_own: Concrete, log_other: Concrete, counted: Concrete) -> None:
+        if isinstance(self.masses, CheckedMasses):
+            self.masses.compare(log_own[counted], log_other[counted])
 
 
 class _Memoised(Simulated):
     def __init__(self, simulation: MemoSimulation) -> None:
         self.simulation = simulation
 
-    def draw(self, key: Words, count: int) -> tuple[Values, Values, Total, Total]:
+    def draw(self, key: Words, count: int) -> tuple[Concrete, Concrete, Spent]:
         before = self.simulation.samples
         x, log_prob = self.simulation.sample_and_log_prob(pack(key), count)
-        return x, log_prob, self.simulation.samples - before, 0
+        return x, log_prob, Spent.of(self.simulation.samples - before, 0)
 
-    def query(self, x: Values) -> tuple[Values, Total, Total]:
+    def query(self, x: Concrete) -> tuple[Concrete, Spent]:
         before = self.simulation.samples
-        return self.simulation.log_prob(x), self.simulation.samples - before, 0
+        return self.simulation.log_prob(x), Spent.of(self.simulation.samples - before, 0)

@@ -1,6 +1,7 @@
 """Inputs written in JAX."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,17 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import Partial
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.chunking import path_bytes
 from prefixsim_jax.distributions import walk
 from prefixsim_jax.distributions.base import Distribution, State
-from prefixsim_jax.estimators.arrays import Total, elementwise, exact, namespace, on_host, total
+from prefixsim_jax.estimators.arrays import on_host, xp
+from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
 from prefixsim_jax.meshes import automatic
 from prefixsim_jax.oracles.base import Oracle
-from prefixsim_jax.oracles.cost import Count
+from prefixsim_jax.oracles.cost import Count, from_digits
 from prefixsim_jax.pytree import Pytree
 from prefixsim_jax.random.binomial import INVALID, count_ones
 from prefixsim_jax.random.keys import Stream, Words, derive, neighbour, pack
@@ -26,6 +27,8 @@ from prefixsim_jax.simulation.lazy import simulate
 
 # The most that one path may hold of an oracle's states, if they are kept for all its depths.
 _KEPT_BYTES = 2**18
+# Outside a trace the kernel gets this many edges at a time, so that one program serves all shapes.
+_PIECE = 4096
 
 
 class JaxSide(Side, Pytree):
@@ -70,21 +73,19 @@ class JaxSide(Side, Pytree):
         return jnp.where(hits <= m, hits, INVALID).astype(int)
 
     @property
-    def unit(self) -> bool:  # type: ignore[override]
-        return type(self.oracle).bits_per_sample is Oracle.bits_per_sample
-
-    @property
     def widest(self) -> int:
         return int(np.max(self.oracle.bits_per_sample(0)))
 
-    def bits(self, trials: Array) -> Total:
-        return total(trials) if self.unit else exact(self._bits(trials))
+    def spent(self, digits: Array) -> Spent:
+        samples = from_digits(digits)
+        single = type(self.oracle).bits_per_sample is Oracle.bits_per_sample
+        return Spent(samples, samples if single else self._bits(digits))
 
     @jax.jit
     @automatic
-    def _bits(self, trials: Array) -> Count:
+    def _bits(self, digits: Array) -> Count:
         def add(depth: Array, bits: Count) -> Count:
-            return bits + Count(trials[depth]) * self.oracle.bits_per_sample(depth)
+            return bits + from_digits(digits[:, depth]) * self.oracle.bits_per_sample(depth)
 
         return loops.fori_loop(0, self.n, add, Count())
 
@@ -124,12 +125,26 @@ class BinomialSide(JaxSide):
 
     def hits(self, key: Words, turn: Array, edges: Edges, m: Array) -> Array:  # type: ignore[override]
         """m may lack the last lanes."""
-        xp, (miss, hit), used = namespace(key, turn, edges, m), on_host(edges), m.shape[1]
+        if checks.is_traced((key, edges, m)):
+            index = jnp.arange(m.size, dtype=np.uint32).reshape(m.shape)
+            return _counts(key, turn, index, m, *(chance[None] for chance in edges))
+        (miss, hit), used = on_host(edges), m.shape[1]
         index = xp.arange(len(m) * hit.size, dtype=np.uint32).reshape(len(m), *hit.shape)
         miss, hit = miss[None, :used], hit[None, :used]
         # A bad chance is a fault even where it gets no samples.
         needed = (m != 0) | ~(xp.minimum(miss, hit) >= 0)
-        return elementwise(Partial(_counts, key, turn), needed, index[:, :used], m, miss, hit)
+        return _in_pieces(partial(_counts, key, turn), needed, index[:, :used], m, miss, hit)
+
+
+def _in_pieces(f: Callable[..., Array], needed: Array, *arrays: Any) -> Array:
+    """An elementwise `f` of the broadcast arrays where it is `needed`, and 0 elsewhere."""
+    count = np.count_nonzero(needed)
+    columns = [np.zeros((-(-count // _PIECE), _PIECE), x.dtype) for x in arrays]
+    for column, x in zip(columns, arrays, strict=True):
+        column.ravel()[:count] = np.broadcast_to(x, needed.shape)[needed]
+    found = np.zeros(needed.shape, jax.dtypes.canonicalize_dtype(int))
+    found[needed] = np.ravel([f(*piece) for piece in zip(*columns, strict=True)])[:count]
+    return xp.asarray(found)
 
 
 @jax.jit
@@ -188,16 +203,15 @@ class _Lazy(Simulated):
     def __init__(self, side: JaxSide, key: Words, m: Array) -> None:
         self.side, self.m, self.simulation = side, m, simulate(pack(key), side.oracle, m=m)
 
-    def draw(self, key: Words, count: int) -> tuple[Array, Array, Total, Total]:
+    def draw(self, key: Words, count: int) -> tuple[Array, Array, Spent]:
         paths = walk.draw(self.simulation, key, (count,))
-        return paths.x, paths.log_prob, *self._cost(paths)
+        return paths.x, paths.log_prob, self._cost(paths)
 
-    def query(self, x: Array) -> tuple[Array, Total, Total]:
+    def query(self, x: Array) -> tuple[Array, Spent]:
         paths = walk.query(self.simulation, x)
-        return paths.log_prob, *self._cost(paths)
+        return paths.log_prob, self._cost(paths)
 
-    def _cost(self, paths: walk.Paths) -> tuple[Total, Total]:
+    def _cost(self, paths: walk.Paths) -> Spent:
         depths = np.arange(self.side.n, dtype=np.int32)
         visits = (on_host(paths.nodes)[None] > depths[:, None]).sum(1)
-        m = total(self.m)
-        return m * total(visits), m * self.side.bits(visits)
+        return Spent(*(each * self.m for each in self.side.spent(visits[None])))

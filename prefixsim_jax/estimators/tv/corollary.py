@@ -1,25 +1,18 @@
 """Corollary 5.5's own estimator, with the paper's constants, on the lazy simulation."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import (
-    Total,
-    Values,
-    exact,
-    fork,
-    namespace,
-    nothing,
-    on_host,
-    quietly,
-    scan,
-)
-from prefixsim_jax.estimators.result import Estimate
-from prefixsim_jax.estimators.sides import Progress, call, run
+from prefixsim_jax.estimators.arrays import fork, on_host, scan, xp
+from prefixsim_jax.estimators.compiling import call
+from prefixsim_jax.estimators.engine import Spent
+from prefixsim_jax.estimators.stopping import Interval, Target
 from prefixsim_jax.random.keys import Words
 from prefixsim_jax.simulation.accuracy import samples_per_edge
 
@@ -35,14 +28,6 @@ class Rounds(NamedTuple):
     chunks: int
     rounds: int
     samples: int
-
-
-class _State(NamedTuple):
-    means: Values
-    round: Values
-    samples: Total
-    bits: Total
-    done: Values
 
 
 def corollary_sizes(
@@ -66,57 +51,57 @@ def corollary_sizes(
     return Rounds(m, paths, chunks, rounds, rounds * chunks * paths * sides * n * m)
 
 
-def estimate_by_corollary(
-    key: Words, pair: tuple[Any, ...], eps: float, sizes: Rounds, progress: Progress | None
-) -> Estimate:
+class Means(NamedTuple):
+    """Each round's mean, and how many rounds are finished."""
+
+    means: Array
+    finished: Array
+
+
+@dataclass(frozen=True)
+class Corollary:
     """Each round simulates both sides anew, and averages (1 − tau~(x)/mu~(x))+ over x ~ mu~."""
-    m, key = on_host(checks.trials(sizes.m)), on_host(key)
 
-    def step(state: _State) -> _State:
+    eps: float
+    sizes: Rounds
+    # No interval is good enough before the last round.
+    target = Target(0)
+
+    def init(self) -> Means:
+        return Means(xp.zeros(self.sizes.rounds), xp.zeros((), np.int32))
+
+    def draw(self, key: Words, pair: Any, state: Means, samples: Array) -> tuple[Array, Spent]:
         # Hashed here, since XLA would compile a chain of hashes anew for each of its uses.
-        keys = fork(fork(key, state.round), np.arange(2 + sizes.chunks))
-        mean, samples, bits = call(_round, pair, keys, m, paths=sizes.paths)
-        xp, count = namespace(state, mean), state.round + 1
-        means = xp.where(xp.arange(sizes.rounds) == state.round, mean, state.means)
-        spent = exact(samples) + state.samples, exact(bits) + state.bits
-        return _State(means, count, *spent, (count == sizes.rounds) | xp.isnan(mean))
+        keys, m = fork(key, np.arange(2 + self.sizes.chunks)), on_host(checks.trials(self.sizes.m))
+        return call(_round, pair, keys, m, paths=self.sizes.paths)
 
-    def report(state: _State) -> Estimate:
-        interval = _median(state.means, state.round, eps)
-        return Estimate.of(interval, state.samples, state.bits, "corollary")
+    def update(self, state: Means, mean: Array) -> Means:
+        current = xp.arange(self.sizes.rounds, dtype=np.int32) == state.finished
+        return Means(xp.where(current, mean, state.means), state.finished + 1)
 
-    xp = namespace(key, pair)
-    zero = xp.zeros((), int)
-    start = _State(xp.zeros(sizes.rounds), zero, nothing(xp), nothing(xp), xp.asarray(False))
-    return run(pair, step, start, report, progress)
+    def interval(self, state: Means) -> Interval:
+        """Around the median. Rounds not yet run could lie anywhere."""
+        pending = xp.arange(self.sizes.rounds, dtype=np.int32) >= state.finished
+        least, most = (xp.median(xp.where(pending, end, state.means)) for end in (0.0, 1.0))
+        return Interval((least + most) / 2, least - self.eps, most + self.eps).clipped(0, 1)
 
-
-@quietly
-def _median(means: Values, finished: Values, eps: float) -> tuple[Values, Values, Values]:
-    """The value and the ends. Rounds not yet run could lie anywhere."""
-    xp = namespace(means, finished)
-    pending = xp.arange(len(means)) >= finished
-    least, most = xp.median(xp.where(pending[None], xp.array([[0.0], [1.0]]), means[None]), axis=1)
-    return (least + most) / 2, xp.maximum(least - eps, 0), xp.minimum(most + eps, 1)
+    def exhausted(self, state: Means) -> Array:
+        return state.finished == self.sizes.rounds
 
 
-def _round(
-    pair: tuple[Any, Any], keys: Words, m: Values, paths: int
-) -> tuple[Values, Total, Total]:
+def _round(pair: tuple[Any, Any], keys: Words, m: Array, paths: int) -> tuple[Array, Spent]:
     """There is a key for each side's simulation, and then one for each chunk of paths."""
-    xp, chunks = namespace(keys), len(keys[0]) - 2
+    chunks = len(keys[0]) - 2
 
-    def key(i: Values) -> Words:
+    def key(i: Array | int) -> Words:
         return keys[0][i], keys[1][i]
 
     mu, tau = (side.simulated(key(i), m) for i, side in enumerate(pair))
 
-    def add(sums: tuple[Values, Total, Total], chunk: Values) -> tuple[Any, None]:
-        x, log_mu, *first = mu.draw(key(2 + chunk), paths)
-        log_tau, *second = tau.query(x)
-        excess = -xp.expm1(xp.minimum(xp.asarray(log_tau) - xp.asarray(log_mu), 0)).mean() / chunks
-        samples, bits = (a + b + c for a, b, c in zip(sums[1:], first, second, strict=True))
-        return (sums[0] + excess, samples, bits), None
+    def add(sums: tuple[Array, Spent], chunk: Array) -> tuple[tuple[Array, Spent], None]:
+        x, log_mu, first = on_host(mu.draw(key(2 + chunk), paths))
+        log_tau, second = on_host(tau.query(x))
+        excess = -xp.expm1(xp.minimum(log_tau - log_mu, 0)).mean() / chunks
+        return (sums[0] + excess, sums[1].plus(first).plus(second)), None
 
-    none = nothing(xp)
-    return scan(add, (xp.zeros(()), none, none), chunks, xp)[0]
+    return scan(add, (xp.zeros(()), Spent.of()), chunks, checks.is_traced(keys))[0]

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
-from prefixsim_jax.estimators.arrays import Values, namespace, quietly, real, scan
+from prefixsim_jax import checks
+from prefixsim_jax.estimators.arrays import real, scan, xp
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Side, ask
 from prefixsim_jax.random.keys import Words
 
@@ -25,20 +27,18 @@ class Design(NamedTuple):
         most: the most for any edge.
         reach: the chance that a path is sampled at each level, falling from 1.
         limit: the batch is abandoned rather than spend more samples than this.
-        blur: a factor on the width of the lower statistic's ramp.
     """
 
-    paths: Values
-    pilot: Values
-    m: Values
-    least: Values
-    most: Values
-    reach: Values
-    limit: Values
-    blur: Values = 1.0
+    paths: Array
+    pilot: Array
+    m: Array
+    least: Array
+    most: Array
+    reach: Array
+    limit: Array
 
 
-class Tally(NamedTuple):
+class EdgeCounts(NamedTuple):
     """The samples under some edges. Each array's last axes are (lanes, sides, edges).
 
     Attributes:
@@ -50,64 +50,66 @@ class Tally(NamedTuple):
         fault: whether the oracle failed there.
     """
 
-    pilot: Values
-    odds: Values
-    trials: Values
-    hits: Values
-    one: Values
-    fault: Values
+    pilot: Array
+    odds: Array
+    trials: Array
+    hits: Array
+    one: Array
+    fault: Array
 
 
 def sample_edges(
     key: Words,
-    turn: Values,
+    turn: Array,
     sides: Sequence[Side],
     edges: Sequence[Edges],
-    reached: Values,
+    reached: Array,
     design: Design,
-    left: Values,
-) -> tuple[Tally, Values]:
+    left: Array,
+) -> tuple[EdgeCounts, Array]:
     """Fresh samples under each edge, and what is then `left` of the limit: negative if too little.
 
     `reached[level, lane, edge]` says where to sample. Each `turn` draws afresh.
     """
-    xp = namespace(reached, edges)
     reached = xp.broadcast_to(
         reached[:, :, None], (*reached.shape[:2], len(sides), reached.shape[2])
     )
 
     # The pilot and the levels take turns in one loop, so that each oracle compiles once.
-    def stage(carry: tuple[Tally, Values], index: Values) -> tuple[tuple[Tally, Values], None]:
-        tally, left = carry
+    def stage(
+        carry: tuple[EdgeCounts, Array], index: Array
+    ) -> tuple[tuple[EdgeCounts, Array], None]:
+        counts, left = carry
         first = index == 0
         pilot = xp.where(_SHIFTS[0] == _SHIFTS, design.pilot, 0)
-        m = xp.where(reached, xp.where(first, pilot, _levels(design, tally.odds)), 0)
+        m = xp.where(reached, xp.where(first, pilot, _levels(design, counts.odds)), 0)
         # The factor outweighs the rounding of the difference.
         left = (left - m.astype(float).sum()) * (1 - 2**-22)
-        m = xp.where((left >= 0) & ~tally.fault[None], m, 0)
-        found = Answers(*map(xp.asarray, ask(key, 2 * turn + index, sides, edges, m)))
-        odds = xp.where(first, _odds(design.pilot, found), tally.odds)
-        fault = tally.fault | (found.total < 0).any(0)
-        tally = Tally(xp.where(first, m[0], tally.pilot), odds, m, found.total, found.one, fault)
-        return (tally, left), None
+        m = xp.where((left >= 0) & ~counts.fault[None], m, 0)
+        found = ask(key, 2 * turn + index, sides, edges, m)
+        odds = xp.where(first, _odds(design.pilot, found), counts.odds)
+        fault = counts.fault | (found.total < 0).any(0)
+        counts = EdgeCounts(
+            xp.where(first, m[0], counts.pilot), odds, m, found.total, found.one, fault
+        )
+        return (counts, left), None
 
-    none, zero = xp.zeros(reached.shape, int), xp.zeros(reached.shape)
-    start = Tally(none[0], zero[0], none, zero, zero[0], xp.zeros(reached.shape[1:], bool))
-    return scan(stage, (start, left), 2, xp)[0]
+    none, zero = xp.zeros_like(reached, int), xp.zeros_like(reached, float)
+    start = EdgeCounts(none[0], zero[0], none, zero, zero[0], xp.zeros_like(reached[0]))
+    return scan(stage, (start, left), 2, checks.is_traced(reached))[0]
 
 
-@quietly
-def _odds(pilot: Values, found: Answers) -> Values:
+@np.errstate(all="ignore")
+def _odds(pilot: Array, found: Answers) -> Array:
     """For samples this is misses/(hits + 1)."""
-    xp, total, size = namespace(found), found.total[0], real(pilot)
+    total, size = found.total[0], real(pilot)
     spread = xp.maximum(size * found.square - total**2, 0) / (total**2 + found.square)
     return xp.where(found.square > 0, spread, size)
 
 
-@quietly
-def _levels(design: Design, odds: Values) -> Values:
+@np.errstate(all="ignore")
+def _levels(design: Design, odds: Array) -> Array:
     """What each level adds. The top has m·√odds, which gives the least variance of log mass."""
-    xp = namespace(design, odds)
     wanted = xp.minimum(real(design.m) * xp.sqrt(real(odds)), real(design.most))
     top = xp.clip(xp.ceil(wanted).astype(int), design.least, design.most)[None]
     shifts = _SHIFTS.astype(top.dtype)

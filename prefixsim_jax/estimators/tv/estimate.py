@@ -1,17 +1,31 @@
 """The total variation distance: choosing a method, and saying what it can cost."""
 
-from functools import partial
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from jax import Array
 
-from prefixsim_jax.estimators.result import Estimate, accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.sides import Progress, as_side, on_any_mesh, traceable
-from prefixsim_jax.estimators.tv import goal as goals
-from prefixsim_jax.estimators.tv.corollary import corollary_sizes, estimate_by_corollary
+from prefixsim_jax.estimators import engine
+from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit, thresholds
+from prefixsim_jax.estimators.compiling import enter
+from prefixsim_jax.estimators.result import Estimate
+from prefixsim_jax.estimators.sides import as_side
+from prefixsim_jax.estimators.sides.promises import check_inputs
+from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.tv import sizes
+from prefixsim_jax.estimators.tv.corollary import Corollary, corollary_sizes
+from prefixsim_jax.estimators.tv.decide import Decision
+from prefixsim_jax.estimators.tv.masses import KnownMasses
+from prefixsim_jax.estimators.tv.multilevel import Multilevel
 from prefixsim_jax.estimators.tv.pair import Pair, Source
-from prefixsim_jax.estimators.tv.sequential import State, estimate_sequentially
-from prefixsim_jax.random.keys import unpack_one
+from prefixsim_jax.oracles.dependence import PROBE
+from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
+from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.random.keys import Words, unpack_one
+
+E = TypeVar("E", bound=Estimate)
+# A budget is left unspent at this half-width, which an easy pair reaches at once.
+_FINEST = 1e-4
 
 Method = Literal["auto", "multilevel", "single", "corollary"]
 
@@ -33,7 +47,7 @@ def estimate_tv(
     method: Method = "auto",
     budget: int | None = None,
     max_samples: int | None = None,
-    progress: Progress | None = None,
+    progress: Callable[[Estimate], object] | None = None,
     batch_size: int | None = None,
 ) -> Estimate:
     """The total variation distance, within eps except with probability alpha.
@@ -58,42 +72,80 @@ def estimate_tv(
     Raises:
         SamplerError: a Python function failed. Its `estimate` holds the result so far.
     """
-    pair = _pair(mu, tau, method)
-    words, shape, alpha = unpack_one(key), pair.shape, fraction(alpha, "alpha")
+    pair, words, alpha = _pair(mu, tau, method), unpack_one(key), fraction(alpha, "alpha")
     cap, budget = sample_limit(max_samples, "max_samples"), sample_limit(budget, "budget")
     if budget and (eps is not None or cap or method in ("single", "corollary")):
         raise ValueError("budget= takes the place of eps and max_samples, in the default method")
-    eps = accuracy(0.05 if eps is None else eps)
-    lanes = pair.lanes(goals.affordable_eps(shape, budget) if budget else eps, batch_size)
+    eps, shape = accuracy(0.05 if eps is None else eps), pair.shape
+    lanes = pair.lanes(sizes.affordable_eps(shape, budget) if budget else eps, batch_size)
 
+    estimator: engine.Estimator[Any, Any]
     if method == "corollary":
         most = None if batch_size is None else lanes
-        sizes = corollary_sizes(shape.n, shape.sides, eps, alpha, shape.vocabulary, most)
-        if cap and cap < sizes.samples:
+        rounds = corollary_sizes(shape.n, shape.sides, eps, alpha, shape.vocabulary, most)
+        if cap and cap < rounds.samples:
             raise ValueError(
-                f"the corollary's method may need {sizes.samples} samples and cannot stop at "
+                f"the corollary's method may need {rounds.samples} samples and cannot stop at "
                 f"max_samples = {cap}; use the default method"
             )
-        rounds = partial(estimate_by_corollary, eps=eps, sizes=sizes, progress=progress)
-        return on_any_mesh(rounds, words, pair.sides)
-
-    if budget:
-        goal = goals.budget_goal(shape, budget, alpha)
+        estimator = Corollary(eps, rounds)
+    elif budget:
+        phases = sizes.adaptive_only(budget, alpha)
+        estimator = _adaptive(pair, Target(_FINEST), phases, lanes, for_value=True)
     else:
-        choose = goals.single_goal if method == "single" else goals.adaptive_goal
-        goal = choose(shape, eps, alpha, cap)
-    if not pair.sampled and traceable(pair.known):
-        # Every lane is computed anyway, and a path that is left out saves nothing.
-        goal = goal._replace(aim=goal.aim._replace(fewest=float(lanes)))
+        choose = sizes.single_only if method == "single" else sizes.default_phases
+        estimator = _adaptive(pair, Target(eps), choose(shape, eps, alpha, cap), lanes)
+    name = method if method in ("single", "corollary") else _default_name(pair)
 
-    def report(state: State) -> Estimate:
-        name = "single" if method == "single" else "multilevel" if pair.sampled else "masses"
-        return Estimate.of(state.interval, state.samples, state.bits, name)
+    def report(run: engine.Run[Any]) -> Estimate:
+        return run.estimate(name, Estimate)
 
-    loop = partial(
-        estimate_sequentially, goal=pair.paced(goal), lanes=lanes, report=report, progress=progress
-    )
-    return on_any_mesh(loop, words, pair.sides)
+    return _run(estimator, words, pair, report, progress, cap or budget, batch_size)
+
+
+def decide_tv(
+    key: Array,
+    mu: Source,
+    tau: Source,
+    near: float,
+    far: float,
+    alpha: float = 0.05,
+    *,
+    max_samples: int | None = None,
+    progress: Callable[[Decision], object] | None = None,
+    batch_size: int | None = None,
+) -> Decision:
+    """Whether the total variation distance is at most `near`, or at least `far`.
+
+    The run is that of `estimate_tv`, but it plans only for the accuracy that the answer needs, and
+    stops once its interval lies above `near` ("far") or below `far` ("close"). The interval holds
+    at all times, so a distance of at most `near` is called far, or one of at least `far` is called
+    close, with probability at most alpha. Between the two, either answer may come. The worst case
+    is `tv_cost` at eps = (far − near)/2. That includes the samples with which a `PythonOracle` is
+    tested for dependence: 96 at the start, and up to 2,048 before it is called far.
+
+    Args:
+        key: a JAX key. With the oracles' answers, it fixes the order of all requests.
+        mu, tau: as in `estimate_tv`.
+        near, far: static numbers with 0 ≤ near < far ≤ 1.
+        alpha: the chance that the interval misses the distance.
+        max_samples: a hard cap. If it is met first, the decision is "undecided".
+        progress: called with the running `Decision` after each batch.
+        batch_size: as in `estimate_tv`.
+
+    Raises:
+        SamplerError: a Python function failed. Its `estimate` holds the undecided result so far.
+    """
+    pair, words, alpha = Pair.of(mu, tau), unpack_one(key), fraction(alpha, "alpha")
+    target, cap = thresholds(near, far), sample_limit(max_samples, "max_samples")
+    phases = sizes.default_phases(pair.shape, target.eps, alpha, cap)
+    estimator = _adaptive(pair, target, phases, pair.lanes(2 * target.eps, batch_size))
+
+    def report(run: engine.Run[Any]) -> Decision:
+        found = run.estimate(_default_name(pair), Estimate)
+        return Decision.between(found, target.near, target.far)
+
+    return _run(estimator, words, pair, report, progress, cap, batch_size)
 
 
 def tv_cost(
@@ -110,7 +162,7 @@ def tv_cost(
     elif method == "single":
         samples = pair.shape.sizes(eps, alpha).samples
     else:
-        samples = goals.most_samples(pair.shape, eps, alpha)
+        samples = sizes.both_phases(pair.shape, eps, alpha).samples
     return Cost(samples, samples * max((as_side(s).widest for s in pair.sampled), default=n))
 
 
@@ -118,3 +170,41 @@ def _pair(mu: Source, tau: Source, method: str) -> Pair:
     if method not in get_args(Method):
         raise ValueError(f"method must be auto, multilevel, single or corollary, got {method!r}")
     return Pair.of(mu, tau, simulated=method == "corollary")
+
+
+def _adaptive(
+    pair: Pair, target: Target, phases: sizes.Phases, lanes: int, for_value: bool = False
+) -> engine.Estimator[Any, Any]:
+    if not pair.sampled:
+        return KnownMasses(target, phases, lanes)
+    noisy = any(isinstance(source, NoisyOracle | PythonNoisyOracle) for source in pair.sampled)
+    return Multilevel.of(pair.shape, noisy, target, phases, lanes, for_value)
+
+
+def _default_name(pair: Pair) -> str:
+    return "multilevel" if pair.sampled else "masses"
+
+
+def _run(
+    estimator: engine.Estimator[Any, Any],
+    key: Words,
+    pair: Pair,
+    report: Callable[[engine.Run[Any]], E],
+    progress: Callable[[E], object] | None,
+    cap: int | None,
+    batch_size: int | None,
+) -> E:
+    allowance = estimator.phases.allowance if isinstance(estimator, Multilevel) else 0
+    # A decision may rest on a few batches of 2, which show little of dependence.
+    probing = estimator.target.decides and allowance > 2 * PROBE * len(pair.sampled)
+
+    def estimate(key: Words, sides: tuple[Any, ...]) -> E:
+        def prepare() -> None:
+            check_inputs([getattr(side, "masses", None) for side in sides], key, cap, batch_size)
+            for oracle in pair.sampled:
+                if probing and isinstance(oracle, PythonOracle):
+                    oracle.check_repeats()
+
+        return report(engine.run(estimator, key, sides, report, progress, prepare, allowance))
+
+    return enter(estimate, key, pair.sides)

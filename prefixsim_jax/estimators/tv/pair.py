@@ -6,9 +6,10 @@ from prefixsim_jax import checks
 from prefixsim_jax.chunking import MAX_LANES, lanes_for
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
-from prefixsim_jax.distributions.python import Masses
-from prefixsim_jax.estimators.sides import as_known, as_side, traceable
-from prefixsim_jax.estimators.tv.goal import Goal, Shape
+from prefixsim_jax.distributions.python import Masses, PythonModel
+from prefixsim_jax.estimators.compiling import traceable
+from prefixsim_jax.estimators.sides import as_known, as_side
+from prefixsim_jax.estimators.tv.sizes import Shape
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle
 
@@ -16,7 +17,7 @@ Source = Distribution | Masses | Oracle | PythonOracle
 
 _EDGES_PER_BATCH = 2**17
 # From each eps up, the lanes with a sampled side and with none. A run takes 0.1 to 5/eps² paths.
-_LANES = {0.15: (16, 8), 0.04: (32, 32), 0.01: (256, 128), 0: (1024, 512)}
+_LANES = {0.25: (16, 4), 0.15: (16, 8), 0.04: (32, 32), 0.01: (256, 128), 0: (1024, 512)}
 
 
 class Pair(NamedTuple):
@@ -35,7 +36,7 @@ class Pair(NamedTuple):
                     f"got {type(side).__name__}"
                 )
         mu, tau = aligned(mu, tau)
-        sides = sorted((mu, tau), key=lambda side: (not _drawable(side), isinstance(side, Masses)))
+        sides = sorted((mu, tau), key=_reluctance)
         if not _drawable(sides[0]):
             raise ValueError(
                 "mu and tau are both Masses, but one of them must be sampled: give it sample="
@@ -58,11 +59,6 @@ class Pair(NamedTuple):
     def sides(self) -> tuple[Any, ...]:
         return *map(as_side, self.sampled), *map(as_known, self.known)
 
-    def paced(self, goal: Goal) -> Goal:
-        """Python inputs are slow by the sample, not by the batch, so their batches stay small."""
-        inputs = *self.sampled, *self.known
-        return goal if traceable(inputs) else goal._replace(aim=goal.aim._replace(pace=0.0))
-
     def lanes(self, eps: float, batch_size: int | None) -> int:
         """The most paths in a batch. JAX computes them all, so few sizes should serve every eps."""
         models = [side for side in (*self.sampled, *self.known) if traceable([side])]
@@ -74,6 +70,11 @@ class Pair(NamedTuple):
             # Small batches lose little when a Python sampler fails.
             wanted = 16
         return max(1, min(wanted, _EDGES_PER_BATCH // self.shape.n, lanes_for(*models)))
+
+
+def _reluctance(side: Source) -> tuple[bool, bool, bool]:
+    """Paths are best drawn from JAX, and then from a model whose draws cannot belie its masses."""
+    return not _drawable(side), isinstance(side, Masses), not isinstance(side, PythonModel)
 
 
 def _drawable(side: Source) -> bool:

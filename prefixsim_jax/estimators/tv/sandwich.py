@@ -4,20 +4,33 @@ docs/derivations/estimators.md derives them. Claims E.1 and E.2 sum these very f
 outcomes.
 """
 
-from prefixsim_jax.estimators.arrays import Values, namespace, quietly
+from collections.abc import Sequence
 
+import numpy as np
+from jax import Array
+
+from prefixsim_jax.estimators.arrays import xp
+
+# The ramp's width, in deviations of the log ratio. A wider one trades variance for gap.
 _RAMP = 0.7
 
 
-def floor(sides: int) -> int:
-    """The least value of the lower statistic. Both are at most 1, and the upper at least 0."""
-    return -sides
+def extremes(sides: int, noisy: bool) -> tuple[int, int]:
+    """The range of the lower statistic, for so many sampled sides. The upper lies in [0, 1].
+
+    A sample that a path took can only raise its count, but a noisy answer can also lower it.
+    """
+    return -sides, 3 if noisy and sides == 2 else 1
 
 
-@quietly
+@np.errstate(all="ignore")
 def sandwich(
-    hits: Values, trials: Values, extra: Values, noise: Values, log_known: Values | None
-) -> tuple[Values, Values]:
+    hits: Sequence[Array],
+    trials: Sequence[Array],
+    extra: Array,
+    noise: Array,
+    log_known: Array | None,
+) -> tuple[Array, Array]:
     """The lower and the upper statistic of a path drawn from side 0.
 
     Args:
@@ -28,11 +41,13 @@ def sandwich(
         noise: (...) a guess at the deviation of the log ratio, made without these samples.
         log_known: (...) the log mass of the path on the known side, if only one is sampled.
     """
-    xp = namespace(hits, trials, extra, noise, log_known)
-    other = _edges(hits[1], trials[1]) if log_known is None else None
-    plain, biased = (
-        _log_ratio(_edges(own, trials[0]), other, log_known) for own in (hits[0], hits[0] + extra)
-    )
+    own = (_edges(sums, trials[0]) for sums in (hits[0], hits[0] + extra))
+    if log_known is None:
+        other = _edges(hits[1], trials[1])
+        plain, biased = (_log_ratio(each, other) for each in own)
+    else:
+        n = extra.shape[-1]
+        plain, biased = (xp.where(end < n, -np.inf, logs.sum(-1) - log_known) for logs, end in own)
     # A ramp in place of a step keeps the two tests close to each other, and the variance low.
     width = xp.clip(_RAMP * noise, 1e-6, 1)
     plain_test, biased_test = (xp.clip(ratio / width, -1, 1) for ratio in (plain, biased))
@@ -43,29 +58,31 @@ def sandwich(
     return ((1 + plain_test) - (1 + biased_test) * ratio) / 2, xp.maximum(1 - ratio, 0)
 
 
-def _edges(hits: Values, trials: Values) -> tuple[Values, Values]:
+def _edges(hits: Array, trials: Array) -> tuple[Array, Array]:
     """The logs of the edges' estimated chances, and the depth of the first that is 0, or n."""
-    xp, n, seen = namespace(hits, trials), hits.shape[-1], hits > 0
+    n, seen = hits.shape[-1], hits > 0
     logs = xp.log(xp.where(seen, hits.astype(float) / trials.astype(float), 1))
-    depths = xp.broadcast_to(xp.arange(n, dtype=float), hits.shape)
+    depths = xp.arange(n, dtype=np.float32).reshape(*[1] * (hits.ndim - 1), n)
     return logs, xp.where(~seen & (trials > 0), depths, n).min(-1)
 
 
-def _log_ratio(own: Values, other: Values | None, log_known: Values | None) -> Values:
+def _log_ratio(own: tuple[Array, Array], other: tuple[Array, Array]) -> Array:
     """Side 0's estimated log mass less the other's. Of two zeros, the earlier is the smaller."""
-    xp, (logs, end) = namespace(own, other, log_known), own
-    if other is None:
-        return xp.where(end < logs.shape[-1], -xp.inf, logs.sum(-1) - log_known)
+    logs, end = own
     tie = xp.where(end < logs.shape[-1], 0, (logs - other[0]).sum(-1))
-    return xp.where(end == other[1], tie, xp.where(end < other[1], -xp.inf, xp.inf))
+    return xp.where(end == other[1], tie, xp.where(end < other[1], -np.inf, np.inf))
 
 
-def telescope(values: Values, reached: Values, reach: Values) -> Values:
+def telescope(values: Array, reached: Array, reach: Array) -> Array:
     """An unbiased estimate of the top level's value from the levels that a path reached.
 
     `values` and `reached` have shape (..., levels, lanes), and `reach` holds their chances. For
-    values in [a, 1] the result lies in [1 − (1 − a)/r, a + (1 − a)/r], with r = reach[-1].
+    values in [a, b] the result is at least `least_telescoped(a, b, reach[-1])`.
     """
-    xp = namespace(values, reached, reach)
     steps = xp.diff(values, axis=-2, prepend=xp.zeros_like(values[..., :1, :]))
     return xp.where(reached, steps / xp.broadcast_to(reach[:, None], steps.shape), 0).sum(-2)
+
+
+def least_telescoped(a: Array | float, b: Array | float, top: Array) -> Array:
+    """For values in [a, b], and a top level that is reached with the chance `top`."""
+    return b - (b - a) / top

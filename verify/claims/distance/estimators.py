@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from itertools import product
 from math import comb, log, perm
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,8 +17,8 @@ from scipy.stats import binom
 
 from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds
-from prefixsim_jax.estimators.tv.sandwich import floor, telescope
-from prefixsim_jax.estimators.tv.single import bias_bound
+from prefixsim_jax.estimators.tv.sandwich import extremes, least_telescoped, telescope
+from prefixsim_jax.estimators.tv.sizes import bias_bound
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.claims.distance.outcomes import MOST, on_bits, on_tokens
@@ -25,11 +26,19 @@ from verify.evidence.arithmetic.balls import for_each
 from verify.evidence.record import Evidence, Margin, Verdict
 from verify.support.precision import float64_on_cpu
 
-# A name, the sampled sides, the answers at each edge, the vocabulary, and a row of `outcomes`.
-Case = tuple[str, int, tuple[int, int], int, np.ndarray]
-
 ROUNDING = 1e-9
 CHANCES = [Fraction(p) for p in ("1/1000", "1/7", "1/2", "9/10", "1")]
+
+
+class Case(NamedTuple):
+    """The sampled sides, the answers at each edge, and a row of `outcomes`."""
+
+    name: str
+    sides: int
+    m: tuple[int, int]
+    vocabulary: int
+    noisy: bool
+    row: np.ndarray
 
 
 def summed(what: str, slacks: Mapping[str, float]) -> Evidence:
@@ -50,17 +59,19 @@ def cases(sizes: Iterable[tuple[int, int]], replace: bool = True) -> Iterator[Ca
     """Bits by samples, and three tokens by samples and by noisy probabilities."""
     for sides, m in product((1, 2), sizes):
         few = min(m[0], 2), min(m[1], 2)
-        yield from ((name, sides, m, 2, row) for name, row in on_bits(sides, m, replace).items())
+        rows = on_bits(sides, m, replace).items()
+        yield from (Case(name, sides, m, 2, False, row) for name, row in rows)
         for noisy in (False, True):
             rows = on_tokens(sides, few, noisy, replace).items()
-            yield from ((name, sides, few, 3, row) for name, row in rows)
+            yield from (Case(name, sides, few, 3, noisy, row) for name, row in rows)
 
 
 @claim(
     "E.1",
     "Two statistics bracket the distance",
     r"At any sample sizes, $E[L] \le d_{TV}(\mu, \tau) \le E[U]$, with $U \ge 0$ and $L \ge -s$ "
-    r"for $s$ sampled sides, over any vocabulary, from samples or from noisy probabilities.",
+    r"for $s$ sampled sides, over any vocabulary, from samples or from noisy probabilities. "
+    r"$U \le 1$ and $L \le 1$, but $L \le 3$ if $s = 2$ and a side is noisy.",
     twin={"replace": False},
     note="The twin leaves the path's own answers out of the counts.",
 )
@@ -71,17 +82,19 @@ def bracket(ctx: Context, replace: bool = True) -> Iterator[Evidence]:
 
     counts = [{"m": m, "k": k, "p": p} for m in range(1, 13) for k in range(m + 1) for p in CHANCES]
     yield for_each("a path's own token tilts the count's law by k/(m·p)", tilt, counts)
-    slacks = {
-        name: min(distance - lower, upper - distance, least - floor(sides), least_upper)
-        for name, sides, _, _, (distance, lower, upper, least, least_upper) in cases(
-            [(1, 1), (2, MOST), (MOST, MOST)], replace
+    slacks = {}
+    for case in cases([(1, 1), (2, MOST), (MOST, MOST)], replace):
+        (distance, lower, upper), least, most = case.row[:3], case.row[3:5], case.row[5:]
+        a, b = extremes(case.sides, case.noisy)
+        slacks[case.name] = min(
+            distance - lower, upper - distance, *(least - [a, 0]), *([b, 1] - most)
         )
-    }
     yield summed(
         "both means and both ranges, on two bits and on two of three tokens", slacks
     ).arguing(
         "an edge's answers are exchangeable, so the same tilt at each edge gives both means for "
-        "every length, vocabulary and law of the noise"
+        "every length, vocabulary and law of the noise",
+        "the tests lie in [-1, 1] and the contrast too, which gives the ranges",
     )
 
 
@@ -89,18 +102,19 @@ def bracket(ctx: Context, replace: bool = True) -> Iterator[Evidence]:
     "E.2",
     "The levels telescope",
     r"If level $j$ is reached with probability $r_j$, the sum of $(Y_j - Y_{j-1})/r_j$ over the "
-    r"levels reached has mean $Y_{top}$, and is at least $1 - (1 - a)/r_{top}$ for $Y \in [a, 1]$.",
+    r"levels reached has mean $Y_{top}$, and is at least $b - (b - a)/r_{top}$ for $Y \in [a, b]$.",
     twin={"a": -1.9},
 )
 def levels_telescope(ctx: Context, a: float = -2) -> Evidence:
-    values = np.array(list(product((-2.0, 1.0), repeat=4)))[:, :, None].repeat(4, axis=2)
-    reached = np.triu(np.ones((1, 4, 4), bool))
+    reached: Any = np.triu(np.ones((1, 4, 4), bool))
     slacks = {}
-    for keep in product((1, 1 / 2, 1 / 8), repeat=3):
-        reach = np.cumprod([1, *keep])
-        z = telescope(values, reached, reach)
+    for b, *keep in product((1.0, 3.0), *[(1, 1 / 2, 1 / 8)] * 3):
+        values: Any = np.array(list(product((-2, b), repeat=4)))[:, :, None].repeat(4, axis=2)
+        reach: Any = np.cumprod([1, *keep])
+        z = np.asarray(telescope(values, reached, reach))
         error = np.abs(z @ -np.diff(reach, append=0) - values[:, -1, 0]).max()
-        slacks[f"r = {reach.tolist()}"] = min(-error, z.min() - (1 - (1 - a) / reach[-1]))
+        least = float(least_telescoped(a, b, reach[-1]))
+        slacks[f"b = {b}, r = {reach.tolist()}"] = min(-error, z.min() - least)
     return summed("the mean and the least value, at every corner", slacks).arguing(
         "the sum is linear in the values, so the corners of their range decide"
     )
@@ -125,7 +139,7 @@ def bias(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
     yield for_each("a node's factor in 1 + χ² is 1 + (V − 1)/m", node, nodes)
     slacks = {
         name: factor * bias_bound(2, sides, m[0], vocabulary) - (upper - distance)
-        for name, sides, m, vocabulary, (distance, _, upper, *_) in cases([(1, 1), (MOST, MOST)])
+        for name, sides, m, vocabulary, _, (distance, _, upper, *_) in cases([(1, 1), (MOST, MOST)])
     }
     yield summed("the bias on two bits and on two of three tokens", slacks).arguing(
         "a noisy probability varies no more than a sample does",
@@ -146,12 +160,23 @@ def capital(ctx: Context, excess: float = 0) -> Iterator[Evidence]:
     yield ctx.rests_on("B.6")
     slacks = {}
     for bet, centre, mean in product((0.01, 0.3, 0.9), (0, 0.3, 0.5, 1), (0, 0.3, 0.5, 0.99)):
-        z = np.array([0.0, 1.0])
+        z: Any = np.array([0.0, 1.0])
         payoffs = np.array([betting.payoff(z, bet, centre), betting.hoeffding_payoff(z, bet)])
         grown = np.exp(payoffs - bet * (mean - excess)) @ [1 - mean, mean]
         slacks[f"b = {bet}, c = {centre}, mean = {mean}"] = 1 - grown.max()
     yield summed("both payoffs, on the extreme laws of each mean", slacks).arguing(
         "each factor is convex in Z, so the laws on the ends of its range decide"
+    )
+    # Three bettors after one observation, whose payoffs put them level or far apart.
+    bets: Any = np.array([[0.5], [2.0], [30.0]])
+    levels, mixtures = np.log([4.0, 40, 400]), {}
+    for leads in product((-3.0, 0.0, 0.2), repeat=3):
+        payoffs = levels[:, None] + bets * np.array(leads)[:, None]
+        theta = float(betting.Capital.start(3).add(payoffs, bets).bound(levels))
+        capital = np.exp(payoffs[:, 0] - levels - theta * bets[:, 0]).sum()
+        mixtures[f"leads {leads}"] = min(capital - 1, theta - max(leads))
+    yield summed("at the bound, a mixture of bettors has reached its level", mixtures).arguing(
+        "the log of the mixture is convex in theta, so Newton's step cannot pass its root"
     )
 
 

@@ -1,13 +1,14 @@
 """The means of the shipped path statistics, summed over every outcome on strings of length 2.
 
 Each function maps a case's name to the distance, the means of the lower and the upper statistic,
-and their least values. The first edge of a path gets m[0] answers and the second m[1]. Without
-`replace`, the answer that a path's own token came from is left out.
+their least values and their greatest. The first edge of a path gets m[0] answers and the second
+m[1]. Without `replace`, the answer that a path's own token came from is left out.
 """
 
 from collections.abc import Callable
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.stats import binom
@@ -25,7 +26,7 @@ CHAINS = {
     "skewed": np.array([[0.5, 0.3, 0.2], [0.1, 0, 0.9], [0.01, 0.01, 0.98]]),
     "narrow": np.array([[0, 0.3, 0.7], [0.4, 0.5, 0.1], [1, 0, 0]]),
 }
-_WIDTH = 0.5
+_WIDTH: Any = 0.5
 
 
 @cache
@@ -96,14 +97,12 @@ def _law(edge: np.ndarray, noisy: bool) -> tuple[np.ndarray, np.ndarray]:
     return np.tile([0.75, 0.25], (len(p), 1)), np.stack([(4 * p - sharp) / 3, sharp], 1)
 
 
-def _moments(
-    hits: np.ndarray, trials: np.ndarray, extra: np.ndarray, other: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
+def _moments(hits: Any, trials: Any, extra: Any, other: Any, weights: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         known = None if len(hits) == 2 else np.log(other.prod(1))[:, None]
     values = np.array(sandwich(hits, trials, extra, _WIDTH, known))
     values = np.broadcast_to(values, (2, *weights.shape))[:, weights > 0]
-    return np.array([values @ weights[weights > 0], values.min(1)])
+    return np.array([values @ weights[weights > 0], values.min(1), values.max(1)])
 
 
 def _both(
@@ -112,4 +111,4 @@ def _both(
     found = np.array([from_side(*pair) for pair in [(mu, tau), (tau, mu)][:sides]])
     masses = (side.reshape(len(side), 2, -1)[..., 0].prod(1) for side in (mu, tau))
     distance = np.abs(np.subtract(*masses)).sum() / 2
-    return np.array([distance, *found[:, 0].mean(0), *found[:, 1].min(0)])
+    return np.array([distance, *found[:, 0].mean(0), *found[:, 1].min(0), *found[:, 2].max(0)])

@@ -122,7 +122,7 @@ def corollary(ctx: Context, constant: int = 36) -> Iterator[Evidence]:
     cases = {
         "the least and the greatest m": ([min(asked), max(asked)], [m, m]),
         "rounds": (sum(not prefix for prefix, _ in requests), rounds),
-        "paths": (sum(scored), rounds * paths),
+        "paths, and each string once to check the sum": (sum(scored), rounds * paths + 2**N),
         "samples reported": (found.samples, sum(asked)),
     }
     yield same_values(f"sizes at eps = {float(eps)} and alpha = {alpha}", cases)

@@ -17,10 +17,10 @@ import prefixsim_jax as ps
 from prefixsim_jax import sat
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
 from prefixsim_jax.estimators.plain.result import PlainEstimate
-from prefixsim_jax.estimators.plain.run import plain_tv_cost
-from prefixsim_jax.estimators.tv.decide import Decision, decide_tv
+from prefixsim_jax.estimators.plain.rounds import plain_tv_cost
+from prefixsim_jax.estimators.tv.decide import Decision
+from prefixsim_jax.estimators.tv.estimate import decide_tv
 from prefixsim_jax.oracles.conditioning import plain_strings
-from prefixsim_jax.oracles.dependence import PROBE
 from prefixsim_jax.sat import engines
 from verify.cli import samplers
 from verify.cli.distance import plot, terminal
@@ -122,7 +122,6 @@ def _setting(
         worst = request.cap or plain_tv_cost(request.eps)
     else:
         worst = ps.tv_cost(sides[0].oracle, reference, request.eps, request.alpha).samples
-        worst += PROBE * len(sides) * bool(request.thresholds)
     described = [side.sampler.measured(request.plain) for side in sides]
     # Python's own reader refuses a number with more digits.
     huge = models and models >= 10**sys.int_info.default_max_str_digits

@@ -6,11 +6,12 @@ from prefixsim_jax.estimators.plain.events import Strings
 from prefixsim_jax.estimators.plain.reference import Reference
 
 
-class Tally:
+class Histogram:
     """Distinct strings, numbered in order of first sight. The target is asked once for each.
 
     Attributes:
         counts, logs: how often each was counted, and the natural log of its mass.
+        ones: how many of the rows seen have a 1 at each position.
     """
 
     def __init__(self, target: Reference) -> None:
@@ -18,10 +19,12 @@ class Tally:
         self.counts, self.logs = np.zeros(0, int), np.zeros(0)
         self._numbers: dict[bytes, int] = {}
         self._packed: list[bytes] = []
+        self.ones = np.zeros(target.n, int)
 
     def number(self, x: np.ndarray) -> np.ndarray:
         """The number of each row. A new string is entered with a count of 0."""
         rows = np.packbits(x, axis=1) if self.target.vocabulary == 2 else x.astype(np.int32)
+        self.ones += (x == 1).sum(0)
         known, first = len(self._packed), []
         numbers = np.empty(len(x), int)
         for i, row in enumerate(map(np.ndarray.tobytes, rows)):
