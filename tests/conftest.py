@@ -10,6 +10,8 @@ settings.load_profile("seeded")
 
 # Tracing makes millions of lasting objects, which frequent collections only rescan.
 gc.set_threshold(100_000)
+# Each worker has one core, on which the threads of BLAS would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -41,7 +41,11 @@ class Sampler:
         return (leaves[:, None] >> np.arange(7, -1, -1)) & 1
 
 
-@pytest.fixture(params=PAIRS)
+@pytest.fixture(
+    params=[
+        pytest.param(n, marks=[] if n == "marginals of 1e-6" else pytest.mark.slow) for n in PAIRS
+    ]
+)
 def hard(request):
     return Pair(*PAIRS[request.param])
 

@@ -59,6 +59,7 @@ def many_paths(sides):
     return jax.lax.map(batch, jax.random.split(KEY, 16)).swapaxes(0, 1).reshape(2, -1)
 
 
+@pytest.mark.slow
 def test_sampled_paths_bracket_the_distance(hard):
     """Six deviations, about 0.02 here. For equal distributions the lower mean is exactly 0."""
     z = np.array(many_paths(tuple(map(as_side, hard.hidden))), float)
@@ -123,6 +124,7 @@ def test_multilevel_is_cheaper_than_the_worst_case_and_known_masses_help(pair):
     assert both.samples < ps.tv_cost(*pair.hidden, 0.01, SURE, method="single").samples / 50
 
 
+@pytest.mark.slow
 def test_forced_edges_and_lower_levels_save_samples():
     """Half of the mass is where the sides agree, and half where only the last bit tells."""
     depth = np.repeat(np.arange(8), 2 ** np.arange(8))
@@ -168,6 +170,7 @@ def test_a_budget_is_spent_and_buys_accuracy(pair):
     assert large.high - large.low < 0.1
 
 
+@pytest.mark.slow
 def test_a_vast_budget_ends_early_where_the_gap_opens_suddenly():
     """Disjoint supports have no gap at all until m is so small that an edge goes unseen."""
     sides = (ps.MarginalTree(np.repeat([0.3, last], [127, 128])) for last in (0, 1))
@@ -181,6 +184,7 @@ def test_a_vast_budget_ends_early_where_the_gap_opens_suddenly():
     assert found.samples < 1e14
 
 
+@pytest.mark.slow
 def test_the_corollary_spends_what_the_paper_says(pair):
     found = ps.estimate_tv(KEY, *pair.hidden, 0.15, 1e-7, method="corollary")
     rounds = next(r for r in range(1, 999, 2) if stats.binom.sf(r // 2, r, 23 / 72) <= 1e-7)

@@ -2,9 +2,12 @@ import re
 import runpy
 from pathlib import Path
 
+import pytest
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "quantised_model.py"
 
 
+@pytest.mark.slow
 def test_the_neural_example_agrees_with_exact_masses(capsys):
     """Its intervals are at 95% only, so allow twice eps: over ten deviations of the value."""
     runpy.run_path(str(EXAMPLE), run_name="__main__")

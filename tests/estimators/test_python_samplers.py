@@ -41,6 +41,7 @@ def test_one_used_oracle_on_both_sides(pair, sampler):
     assert mu.oracle.samples == mu.samples
 
 
+@pytest.mark.slow
 def test_a_sampler_against_a_jax_oracle_and_a_distribution_against_masses(pair, sampler, as_masses):
     for mu, tau in (sampler(pair.f).oracle, pair.hidden[1]), (as_masses(pair.f), pair.tau):
         found = ps.estimate_tv(KEY, mu, tau, 0.25, SURE)

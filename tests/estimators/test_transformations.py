@@ -40,7 +40,12 @@ ESTIMATORS = {
 
 
 @pytest.mark.parametrize(
-    ("name", "x64"), [("multilevel", True), ("corollary", False), ("log mass", True)]
+    ("name", "x64"),
+    [
+        pytest.param("multilevel", True, marks=pytest.mark.slow),
+        pytest.param("corollary", False, marks=pytest.mark.slow),
+        ("log mass", True),
+    ],
 )
 def test_under_jit_scan_and_vmap_with_legacy_keys(name, x64):
     """A bad marginal gives NaN in its own lane only."""

@@ -119,6 +119,7 @@ def test_a_cap_serves_where_the_full_cost_is_past_the_limit_on_m(cap):
     assert -0.1 < found.low <= found.high == 0
 
 
+@pytest.mark.slow
 def test_a_certain_string_costs_one_sample_for_all_its_edges():
     mu, x = ps.Product(np.ones(8)), np.ones(8)
     found, plain = (ps.estimate_log_mass(KEY, mu, x, whole=whole) for whole in (True, False))
