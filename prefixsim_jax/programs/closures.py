@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 _DEPTH, _ITEMS = 12, 1000
+_JITTED = type(jax.jit(lambda: None))
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
@@ -25,6 +26,11 @@ def named(function: Any) -> list[Any]:
         found.update(new)
         level = list(new.values())
     return list(found.values())
+
+
+def names_a_jit(function: Any) -> bool:
+    """Whether it names a user's jitted function. An inlined one leaves no mark in a trace."""
+    return any(type(x) is _JITTED and not _is_skipped(x.__module__) for x in named(function))
 
 
 def copies(function: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:

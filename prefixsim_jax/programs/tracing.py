@@ -64,7 +64,8 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
     # JAX remembers the bodies of jit and of loops. It also keeps for good what it traces under a
     # new context, all of jax.numpy included, so only a function with such a body is given one.
     steps = traced.jaxpr.eqns
-    if any(step.primitive.name in ("scan", "while", "cond") or is_users(step) for step in steps):
+    body = any(step.primitive.name in ("scan", "while", "cond") or is_users(step) for step in steps)
+    if body or closures.names_a_jit((function, args)):
         with _CONTEXT(next(_SERIAL)):
             return once()
     return traced, shapes

@@ -30,6 +30,10 @@ def plainly(f):
     return f
 
 
+def inlined(f):
+    return jax.jit(f, inline=True)
+
+
 def scanned(f):
     def body(zero, _):
         return zero, f(zero)
@@ -42,7 +46,7 @@ def jitted_in_a_branch(f):
     return lambda zero: lax.cond(zero < 1, f, f, zero)
 
 
-@pytest.mark.parametrize("wrap", [plainly, jax.jit, scanned, jitted_in_a_branch])
+@pytest.mark.parametrize("wrap", [plainly, jax.jit, inlined, scanned, jitted_in_a_branch])
 def test_the_same_model_follows_what_it_closes_over(wrap):
     box = {"scale": 1.0, "shift": jnp.zeros(3)}
     wide, narrow = np.array([0.0, 1, 2]), np.zeros(3, np.float32)

@@ -44,6 +44,7 @@ def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
     known = dict(zip(jaxpr.invars, given, strict=True))
     known.update(zip(jaxpr.constvars, getattr(traced, "consts", ()), strict=False))
     for step in jaxpr.eqns:
+        values: list[Any]
         values = [x.val if isinstance(x, core.Literal) else known.get(x) for x in step.invars]
         name = step.primitive.name
         if name == "convert_element_type" and values[0] is not None:
