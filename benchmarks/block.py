@@ -1,6 +1,6 @@
 """The error of `estimate_tv` at a fixed budget, on the block instance of arXiv:2607.19510.
 
-Usage: python benchmarks/block.py [--budgets 1e6 3.5e6 1e7] [--seeds 100]
+Usage: python benchmarks/block.py [--budgets 1e6 1e7] [--seeds 100]
 """
 
 import argparse
@@ -44,7 +44,7 @@ def instance(rng: np.random.Generator) -> tuple[ps.Oracle, ps.Oracle, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budgets", type=float, nargs="+", default=[1e6, 3.5e6, 1e7])
+    parser.add_argument("--budgets", type=float, nargs="+", default=[1e6, 1e7])
     parser.add_argument("--seeds", type=int, default=100)
     args = parser.parse_args()
 

@@ -2,8 +2,8 @@
 
     python benchmarks/log_mass.py
 
-It prints the tables of docs/log-mass.md. The sampler is a NumPy function that really draws every
-string, and the counts do not depend on the hardware.
+It prints the tables of docs/benchmarks/estimators.md. The sampler is a NumPy function that really
+draws every string, and the counts do not depend on the hardware.
 """
 
 import jax

@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks/monte-carlo.md. It takes `--device gpu`. Linux only.
+"""Print the tables of docs/benchmarks/speed.md. It takes `--device gpu`. Linux only.
 
 Each measurement runs in a fresh process that is pinned before JAX starts. Contenders take turns,
 and the best wall time of each is kept.

@@ -1,10 +1,10 @@
-"""Bayesian networks through `from_numpyro`, against the release and a hand-written subclass.
+"""Bayesian networks through `from_numpyro`, beside a hand-written subclass.
 
 Each network is compared with a copy whose tables are rounded to one decimal and renormalised. The
 networks are those of the bnlearn repository, as the pgmpy 1.1.2 wheel holds them:
 
     pip download --no-deps pgmpy==1.1.2
-    python benchmarks/networks.py pgmpy-1.1.2-py3-none-any.whl [--release]
+    python benchmarks/networks.py pgmpy-1.1.2-py3-none-any.whl
 
 Each row is a new process. Its CPU time runs from the tables to the result, compilation included.
 """
@@ -22,6 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from fresh import fresh
 from jax import Array
 
 import prefixsim_jax as ps
@@ -100,22 +101,16 @@ def measure(wheel: str, name: str, route: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("wheel")
-    parser.add_argument("--release", action="store_true", help="also time the release on andes")
     parser.add_argument("--row", nargs=2, metavar=("NETWORK", "ROUTE"), help="one row, in place")
     options = parser.parse_args()
     if options.row:
         print(measure(options.wheel, *options.row))
         return
-    from release import CHECKOUT, cold, release
-
-    rows = [(CHECKOUT, name, "from_numpyro") for name in NETWORKS]
-    rows += [(CHECKOUT, "andes", "subclass")]
-    rows += [(release(), "andes", "release")] if options.release else []
+    rows = [*((name, "from_numpyro") for name in NETWORKS), ("andes", "subclass")]
     print("| network | sites | route | distance | 95% interval | CPU seconds |")
     print("|---|---|---|---|---|---|")
-    for source, *row in rows:
-        _, done = cold(source, __file__, options.wheel, "--row", *row)
-        print(done.stdout + done.stderr, end="", flush=True)
+    for row in rows:
+        print(fresh(__file__, options.wheel, "--row", *row)[1], end="", flush=True)
 
 
 if __name__ == "__main__":

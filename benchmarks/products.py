@@ -4,6 +4,7 @@ Usage: python benchmarks/products.py [--n 50] [--eps 0.05] [--alpha 0.05] [--see
 """
 
 import argparse
+import time
 
 import jax
 import numpy as np
@@ -23,21 +24,26 @@ def main() -> None:
     def product(p: float) -> ps.Oracle:
         return ps.BinomialOracle(ps.Product(np.full(args.n, p)))
 
-    print("| chances of a 1 | distance | samples, median | most | covered |")
+    started = time.process_time()
+    ps.estimate_tv(jax.random.key(0), product(0.5), product(0.7), args.eps, args.alpha)
+    print(f"The first call, which compiles, took {time.process_time() - started:.1f} CPU s.\n")
+    print("| chances of a 1 | distance | samples, median | covered | CPU seconds, mean |")
     print("|---|---|---|---|---|")
     for p, q in (0.5, 0.5), (0.5, 0.52), (0.5, 0.57), (0.5, 0.7), (0.02, 0.04):
         # The number of ones is sufficient, so the distance is that of two binomials.
         ones = np.arange(args.n + 1)
         truth = np.abs(binom.pmf(ones, args.n, p) - binom.pmf(ones, args.n, q)).sum() / 2
+        started = time.process_time()
         runs = [
             ps.estimate_tv(jax.random.key(seed), product(p), product(q), args.eps, args.alpha)
             for seed in range(args.seeds)
         ]
+        seconds = (time.process_time() - started) / args.seeds
         samples = [run.samples for run in runs]
         covered = sum(bool(run.low <= truth <= run.high) for run in runs)
         print(
-            f"| {p}, {q} | {truth:.3f} | {np.median(samples):.1e} | {max(samples):.1e} "
-            f"| {covered} of {args.seeds} |",
+            f"| {p}, {q} | {truth:.3f} | {np.median(samples):.1e} "
+            f"| {covered} of {args.seeds} | {seconds:.2f} |",
             flush=True,
         )
 
