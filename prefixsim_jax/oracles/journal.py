@@ -29,7 +29,7 @@ class Answer(NamedTuple):
 
 
 class Journal:
-    """An open journal of bits, locked against other processes. docs/samplers.md has the format.
+    """An open journal of bits, locked against other processes. docs/formats.md has the format.
 
     Attributes:
         answers: what the file held when it was opened. A last line cut short is dropped.

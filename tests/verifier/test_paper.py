@@ -94,6 +94,8 @@ def test_the_readme_gives_this_runs_counts(runner):
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     run = Run(CLAIMS, {id: runner.result(id) for id in CLAIMS}, {}, "quick", 0)
     assert f"Of {len(CLAIMS)} claims" in readme
+    assert run.headline in readme
     for verdict in Verdict:
         if verdict.holds:
-            assert f"| {verdict} | {' | '.join(map(str, run.bases(verdict).values()))} |" in readme
+            bases = ", ".join(f"{count} {basis}" for basis, count in run.bases(verdict).items())
+            assert f" {run.counts[verdict]} {verdict}: {bases}\n" in readme

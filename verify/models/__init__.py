@@ -1,6 +1,7 @@
-"""The lower bound's random objects as NumPyro models, and their posteriors. See docs/models.md.
+"""The lower bound's random objects as NumPyro models, and their posteriors.
 
 The functions that take a model take one of no arguments: bind them with `functools.partial`.
+See docs/contributing/models.md.
 """
 
 from verify.models.adaptive import best_distances

@@ -1,4 +1,4 @@
-"""A run's progress on disk: one JSON file, replaced whole. The format is in docs/scale.md."""
+"""A run's progress on disk: one JSON file, replaced whole. The format is in docs/formats.md."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The formulas of docs/lower-bound.md. The claims prove them in symbols; `mc` draws them."""
+"""The formulas of docs/proofs/lower-bound.md. The claims prove them in symbols; `mc` draws them."""
 
 import math
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """An interval for the mean of a path's total KL, which is never negative but has no ceiling.
 
-docs/derivations/kl.md derives both ends.
+docs/proofs/kl.md derives both ends.
 """
 
 import math

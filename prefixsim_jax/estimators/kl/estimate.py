@@ -56,7 +56,8 @@ def estimate_kl(
 
     Args:
         key: a JAX key.
-        mu, tau: distributions over strings of one length and vocabulary, in JAX or in Python.
+        mu: a distribution over strings, in JAX or in Python.
+        tau: another, of the same length and vocabulary.
         eps: the value ends within eps bits of both ends of the interval.
         alpha: each end is wrong with probability at most alpha/2. For the high end this is
             asymptotic unless `max_log_ratio` is given: a prefix too rare to be drawn may hold

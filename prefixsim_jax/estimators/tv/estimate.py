@@ -54,9 +54,10 @@ def estimate_tv(
 
     Args:
         key: a JAX key. With the oracles' answers, it fixes the order of all requests.
-        mu, tau: distributions over strings of one length and vocabulary. A `Distribution` or
-            `Masses` has known masses, and costs no samples. An `Oracle` or `PythonOracle` gives
-            samples only, or noisy probabilities; `BinomialOracle(mu)` hides the masses of `mu`.
+        mu: a distribution over strings. A `Distribution` or `Masses` has known masses, and costs
+            no samples. An `Oracle` or `PythonOracle` gives samples only, or noisy probabilities;
+            `BinomialOracle(mu)` hides the masses of `mu`.
+        tau: another, of the same length and vocabulary, and of any of those kinds.
         eps: the value ends within eps of both ends of the interval. 0.05 if there is no budget.
         alpha: the chance that the interval misses the distance.
         method: "multilevel" adapts to the input and stops early. "auto" is that, or plain Monte
@@ -126,8 +127,10 @@ def decide_tv(
 
     Args:
         key: a JAX key. With the oracles' answers, it fixes the order of all requests.
-        mu, tau: as in `estimate_tv`.
-        near, far: static numbers with 0 ≤ near < far ≤ 1.
+        mu: as in `estimate_tv`.
+        tau: likewise.
+        near: a static number, at least 0.
+        far: a static number, with near < far ≤ 1.
         alpha: the chance that the interval misses the distance.
         max_samples: a hard cap. If it is met first, the decision is "undecided".
         progress: called with the running `Decision` after each batch.

@@ -1,4 +1,4 @@
-"""The distance when a side is known only by samples. docs/derivations/estimators.md derives it.
+"""The distance when a side is known only by samples. docs/proofs/distance.md derives it.
 
 Each path gives two statistics, whose means are at most the distance and at most 1 − the distance.
 Betting on each bounds it from below, which gives the two ends of the interval.

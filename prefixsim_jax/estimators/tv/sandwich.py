@@ -1,6 +1,6 @@
 """Two statistics of one path, whose means lie on either side of the distance at any sample size.
 
-docs/derivations/estimators.md derives them. Claims E.1 and E.2 sum these very functions over all
+docs/proofs/distance.md derives them. Claims E.1 and E.2 sum these very functions over all
 outcomes.
 """
 

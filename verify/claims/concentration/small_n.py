@@ -1,7 +1,7 @@
 """Lemmas 6.8 and 6.10 to 6.12 without the Berry-Esseen step, down to where they stop being true.
 
-docs/proofs.md tells the proofs in words. Each joins a bound for all large n to a check of every
-smaller n.
+docs/proofs/repairs.md tells the proofs in words. Each joins a bound for all large n to a check of
+every smaller n.
 """
 
 from collections.abc import Iterator

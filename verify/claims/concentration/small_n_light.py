@@ -1,4 +1,4 @@
-"""Lemma 6.9 down to where it stops being true. docs/proofs.md tells the proof in words."""
+"""Lemma 6.9 down to where it stops being true. docs/proofs/repairs.md tells the proof in words."""
 
 from collections.abc import Iterator
 

@@ -1,6 +1,6 @@
 """The inequalities behind the library's own estimators, not the paper's.
 
-docs/derivations/estimators.md derives them. Each is summed over every outcome of small cases, on
+docs/proofs/distance.md derives them. Each is summed over every outcome of small cases, on
 the shipped functions. Those are in floating point, so the sums are `tested`, to 1e-9; the
 identities under them are exact.
 """

@@ -1,1 +1,1 @@
-"""Claims about what ships, through its public names. See docs/library-checks.md."""
+"""Claims about what ships, through its public names. See docs/contributing/checks.md."""

@@ -1,1 +1,1 @@
-"""Lower bounds with usable constants, which are not in the paper. See docs/lower-bound.md."""
+"""Lower bounds with usable constants, beyond the paper. See docs/proofs/lower-bound.md."""

@@ -52,8 +52,8 @@ CHOICES = (
     twin={"times": "1.01"},
     note="Success 2/3 outside a set of mass 1/10 has f = 2/5. Counting whole samples costs "
     "about 0.47 at f = 1/3 on near-uniform inputs, which is measured and is no bound for every μ. "
-    "The twin raises each c by 1%, which this argument cannot reach. docs/lower-bound.md has it "
-    "in full.",
+    "The twin raises each c by 1%, which this argument cannot reach. docs/proofs/lower-bound.md "
+    "has it in full.",
 )
 def near_true(ctx: Context, times: str = "1") -> Iterator[Evidence]:
     yield from ctx.argument(

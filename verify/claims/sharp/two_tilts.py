@@ -62,7 +62,7 @@ def _ranges(choice: Choice) -> dict[Expr, Interval]:
     r"give $683$ and $423$.",
     twin={"less": 1},
     note="The twin lowers each C by 1, which this argument cannot reach. Another argument, "
-    "1.3/sharp, gives better constants still. docs/lower-bound.md has both in full.",
+    "1.3/sharp, gives better constants still. docs/proofs/lower-bound.md has both in full.",
 )
 def sharp(ctx: Context, less: int = 0) -> Iterator[Evidence]:
     yield from ctx.argument(

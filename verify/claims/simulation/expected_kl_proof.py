@@ -1,4 +1,4 @@
-"""A proof of Lemma 5.2 in bits for every m and p; docs/proofs.md tells it in words.
+"""A proof of Lemma 5.2 in bits for every m and p; docs/proofs/repairs.md tells it in words.
 
 Let f = m E KL(t/m, p) in nats and λ = mp. Four cases show f ≤ ln 2 for 0 < p ≤ 1/2.
 """

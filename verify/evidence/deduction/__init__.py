@@ -1,4 +1,4 @@
-"""Joining facts into a proof. docs/proofs.md says what that does and does not check."""
+"""Joining facts into a proof. docs/own-claims.md says what that does and does not check."""
 
 from verify.evidence.deduction.facts import POSITIVE, Fact, Statement, exchange
 from verify.evidence.deduction.rules import STEP, by_cases, deduce, induction, settled
