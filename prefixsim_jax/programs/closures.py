@@ -6,6 +6,7 @@ import functools
 import inspect
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -53,13 +54,15 @@ def _parts(x: Any) -> list[Any]:
         return [getattr(x, "__func__", None), x.__self__]
     if isinstance(x, functools.partial):
         return [x.func, x.args, x.keywords]
-    if isinstance(x, dict | list | tuple):
+    if isinstance(x, dict | list | tuple | deque):
         return list(x.values() if isinstance(x, dict) else x) if len(x) <= _ITEMS else []
     if isinstance(x, type):
         return [] if _is_skipped(x.__module__) else [*vars(x).values(), *x.__bases__]
     if isinstance(x, ModuleType | jax.Array):
         return []
-    return [*getattr(x, "__dict__", {}).values(), type(x)]
+    slots = () if _is_skipped(type(x).__module__) else getattr(x, "__slots__", ())
+    held = [getattr(x, name, None) for name in slots]
+    return [*getattr(x, "__dict__", {}).values(), *held, type(x)]
 
 
 def _reads(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:

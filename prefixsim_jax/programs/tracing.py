@@ -63,9 +63,8 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
     traced, shapes = once()
     # JAX remembers the bodies of jit and of loops. It also keeps for good what it traces under a
     # new context, all of jax.numpy included, so only a function with such a body is given one.
-    steps = traced.jaxpr.eqns
-    body = any(step.primitive.name in ("scan", "while", "cond") or is_users(step) for step in steps)
-    if body or closures.names_a_jit((function, args)):
+    loops = any(step.primitive.name in ("scan", "while", "cond") for step in traced.jaxpr.eqns)
+    if loops or any(map(is_users, equations(traced))) or closures.names_a_jit((function, args)):
         with _CONTEXT(next(_SERIAL)):
             return once()
     return traced, shapes

@@ -178,6 +178,28 @@ def test_the_allowance_covers_what_draws_cannot_resolve(trial, error):
     assert 0.999 * error <= allowance(trial) <= 5 * error
 
 
+@pytest.mark.parametrize(
+    ("trial", "least", "most"),
+    [
+        # 2**32 words fall on 10**9 values, and the first 294,967,296 get five of them, not four.
+        (lambda key: jax.random.randint(key, (), 0, 10**9), 294967296 * (5 / 2**32 - 1e-9), 0.1),
+        (lambda key: jax.random.randint(key, (), 0, 1000), 0, 0),
+        (lambda key: jax.random.randint(key, (), 0, 2**30), 0, 0),
+        # Beyond one deviation, this has about 0.30 of their mass, for 0.317.
+        (lambda key: jax.random.poisson(key, 1e7), 0.02, np.inf),
+        (lambda key: jax.random.poisson(key, 3.0), 0, 1e-4),
+    ],
+)
+def test_the_allowance_covers_samplers_that_round(trial, least, most):
+    assert least <= allowance(trial) <= most
+
+
+def test_a_generator_made_inside_a_trial_is_seen():
+    """All 65 traces agree with a chance of 1e-10."""
+    with pytest.raises(ValueError, match="not a function of its key"):
+        mc.run(lambda key: coin(key) & (np.random.default_rng().random() < 0.3))
+
+
 def test_x64_resolves_them():
     with jax.enable_x64():
         assert allowance(lambda key: (uniform(key, (64,)) < 1e-8).any()) < 1e-13

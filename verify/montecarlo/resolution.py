@@ -54,6 +54,7 @@ def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
         elif name == "jit" and step.params["name"] == "_bernoulli" and values[-1] is not None:
             yield _coins(step, np.asarray(values[-1], float), turns)
         elif name == "jit":
+            yield from _flaws(step, values, turns)
             yield from _errors(bodies(step)[0], values, turns)
         elif inner := bodies(step):
             for body in inner:
@@ -63,6 +64,24 @@ def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
             yield _floats(step.outvars[0].aval, turns)
         elif name in ("random_gamma", "random_poisson"):
             yield _floats(step.invars[-1].aval, turns * _REJECTIONS)
+
+
+def _flaws(step: core.JaxprEqn, values: list[Any], turns: float) -> Iterator[Error]:
+    """What some of JAX's samplers lose to rounding, if their parameters are constants."""
+    name = step.params["name"]
+    if name not in ("_randint", "_poisson") or any(x is None for x in values[1:]):
+        return
+    drawn: Any = step.outvars[0].aval
+    draws, first = turns * drawn.size, np.asarray(values[1], float)
+    if name == "_randint":
+        # Past half of the word's bits, it takes one word modulo the range.
+        words = 2.0 ** (8 * max(4, drawn.dtype.itemsize))
+        span = np.maximum(np.asarray(values[2], float) - first, 1)
+        yield Error(draws * float(np.where(span**2 > words, words % span / words, 0).max()))
+    else:
+        # Its test of acceptance subtracts logs of factorials, always in float32.
+        eps = float(jnp.finfo(jnp.float32).eps)
+        yield Error(draws * eps * float(first.max() * np.log1p(first.max())))
 
 
 def _floats(drawn: Any, turns: float) -> Error:

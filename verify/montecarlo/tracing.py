@@ -26,6 +26,8 @@ from verify.montecarlo.integers import wrapped
 _MARK = 7919
 # A trial may hold arrays of this many entries before its blocks shrink.
 _ENTRIES = 512
+# A generator that the trial makes has no state to watch, so such a trial is traced more often.
+_MAKERS, _RETRACES = (np.random.default_rng, np.random.RandomState, random.Random), 64
 
 
 class Trace(NamedTuple):
@@ -66,8 +68,13 @@ def trace(trial: Callable[[Array], Any], options: Options) -> Trace:
 
     program, before = programs.trace(one, KEY), _generators(trial)
     # Two draws of a rare event agree, so the generators are watched as well as the traces.
-    traced, again = program.code.traced, tracing.fresh(one, KEY)[0]
-    if fingerprint(tracing.hoisted(again)) != fingerprint(traced) or _generators(trial) != before:
+    traced, mark = program.code.traced, fingerprint(program.code.traced)
+    makes = any(x is maker for x in closures.named(trial) for maker in _MAKERS)
+    for _ in range(_RETRACES if makes else 1):
+        again = tracing.fresh(one, KEY)[0]
+        if changed := fingerprint(tracing.hoisted(again)) != mark:
+            break
+    if changed or _generators(trial) != before:
         raise ValueError(
             "the trial is not a function of its key: it draws or computes something new each time "
             "that it is traced. Draw all randomness with jax.random, not with NumPy or `random`"
