@@ -1,6 +1,7 @@
 """The loop of every estimator: draw a batch, update the state, and stop once the target is met."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -168,4 +169,10 @@ def _look_longer(meter: _Meter, spent: Spent, allowance: int) -> Spent:
         if spent.samples.value + PROBE <= allowance:
             oracle.check_repeats()
             spent = spent.plus(meter.read())
+    if allowance and any(oracle._dependence.stuck for oracle in meter.oracles):
+        warnings.warn(
+            "nearly all of the sampler's samples equal the one before. If it is a Markov chain, "
+            "they are not independent, and the difference found may be false",
+            stacklevel=2,
+        )
     return spent

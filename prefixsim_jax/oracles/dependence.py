@@ -27,6 +27,8 @@ _BLOCK = 16
 _URNS = np.array([[0.5], [4], [32], [256]])
 # A chain may be slow if more than this share of rows copy the row before. Half of fair bits do.
 _SLUGGISH, _SLUGGISH_BIT = 0.4, 0.6
+# Above this share it may move too seldom for the bets to catch it.
+_STUCK = 0.9
 # 2^64 over the golden ratio. The sign of its multiples tells 0 from 1, and scatters other tokens.
 _SCATTER = np.int64(0x9E3779B97F4A7C15 - 2**64)
 
@@ -86,6 +88,11 @@ class DependenceTest:
         plain = self._plain
         return plain is None or plain.rows < (PATIENCE if plain.suspect else PROBE)
 
+    @property
+    def stuck(self) -> bool:
+        """Whether the plain samples, though not shown to be dependent, hardly ever change."""
+        return self._plain is not None and self._plain.stuck
+
 
 def _stake(k: int) -> float:
     """The stake of the k-th bet of one kind. Those of each kind add up to 1/2."""
@@ -109,7 +116,7 @@ class _Streaks:
     """
 
     def __init__(self, stake: float, width: int) -> None:
-        self._sluggish = _SLUGGISH if width > 1 else _SLUGGISH_BIT
+        self._whole = width > 1
         self.log_capital = self._log_stake = math.log(stake)
         self._block: list[tuple[np.ndarray, np.ndarray]] = []
         self.rows = self._stays = 0
@@ -118,7 +125,13 @@ class _Streaks:
     @property
     def suspect(self) -> bool:
         """Whether the bet is ahead, or many rows are copies of the row before. No proof."""
-        return self.log_capital > self._log_stake or self._stays > self._sluggish * self.rows
+        sluggish = _SLUGGISH if self._whole else _SLUGGISH_BIT
+        return self.log_capital > self._log_stake or self._stays > sluggish * self.rows
+
+    @property
+    def stuck(self) -> bool:
+        """Whether nearly all rows are such copies. A single token is often near certain."""
+        return self._whole and self._stays > _STUCK * self.rows
 
     def add(self, tokens: np.ndarray, hashes: np.ndarray) -> None:
         from scipy.special import betaln, xlogy

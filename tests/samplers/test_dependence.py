@@ -150,6 +150,15 @@ def test_a_slow_chain_is_watched_until_it_moves(sweeps, batch_size):
         oracle.check_repeats(dependence.PATIENCE)
 
 
+@pytest.mark.parametrize("decide", [ps.decide_plain_tv, ps.decide_tv])
+def test_a_chain_that_never_moves_while_watched_gets_a_warning(decide):
+    def sample(prefix, count):
+        return [[*prefix, *[1] * (N - len(prefix))]] * count
+
+    with pytest.warns(UserWarning, match="equal the one before.*Markov"):
+        assert decide(jax.random.key(0), ps.PythonOracle(sample, N), ISING, 0.05, 0.2).far
+
+
 def test_a_chain_of_tokens_is_refused():
     rng, x = np.random.default_rng(0), np.zeros(100, int)
 
