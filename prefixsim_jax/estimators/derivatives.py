@@ -2,7 +2,7 @@
 
 JAX would differentiate it with the samples held fixed, which gives a wrong number and no warning.
 The refusal comes only when a tangent of the result is needed, so an estimate may still be logged
-from inside a differentiated function.
+from inside a function under `grad`. Forward mode outside `jit` needs every tangent.
 """
 
 from collections.abc import Callable
@@ -34,7 +34,7 @@ def _depending_on(value: jax.Array, sources: list[jax.Array]) -> jax.Array:
 
 @_depending_on.defjvp
 def _tangent(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    moved = sum(tangent.sum().real.astype(primals[0].dtype) for tangent in tangents[1])
+    moved = sum(jnp.sum(tangent).real.astype(primals[0].dtype) for tangent in tangents[1])
     return _depending_on(*primals), _refused.bind(tangents[0] + moved)
 
 

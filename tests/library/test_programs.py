@@ -64,6 +64,24 @@ def test_the_same_model_follows_what_it_closes_over(wrap):
         assert chance(mu) == pytest.approx(special.softmax(logits)[1], rel=1e-5)
 
 
+@pytest.mark.parametrize("place", ["in a large table", "behind a library's function"])
+def test_an_estimate_follows_an_array_that_is_hard_to_find(place):
+    """The intervals miss with chance 1e-6 each."""
+    table = {i: np.zeros(3) for i in range(2000)}
+    row = table[7]
+
+    def logits(zero):
+        if place == "in a large table":
+            return zero + table[7]
+        pick = [lambda i: (i * 0 + row)[i.astype(int)]]
+        return jnp.piecewise(zero + jnp.arange(3.0), [jnp.ones(3, bool)], pick)
+
+    mu, fixed = tokens(logits), tokens(lambda zero: zero + jnp.zeros(3))
+    assert ps.estimate_tv(KEY, mu, fixed, 0.1, 1e-6).low == 0
+    row[0] = 20
+    assert ps.estimate_tv(KEY, mu, fixed, 0.1, 1e-6).value == pytest.approx(2 / 3, abs=0.1)
+
+
 def test_an_array_is_read_at_each_precision():
     logits = np.array([0, 0.1, 0])
     mu = tokens(jax.jit(lambda zero: zero + logits))

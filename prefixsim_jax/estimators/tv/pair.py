@@ -12,6 +12,7 @@ from prefixsim_jax.estimators.sides import as_known, as_side
 from prefixsim_jax.estimators.tv.sizes import Shape
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.programs import current
 
 Source = Distribution | Masses | Oracle | PythonOracle
 
@@ -35,7 +36,7 @@ class Pair(NamedTuple):
                     f"{name} must be a Distribution, Masses, Oracle or PythonOracle, "
                     f"got {type(side).__name__}"
                 )
-        mu, tau = aligned(mu, tau)
+        mu, tau = map(current, aligned(mu, tau))
         sides = sorted((mu, tau), key=_reluctance)
         if not _drawable(sides[0]):
             raise ValueError(
