@@ -60,6 +60,34 @@ def test_too_much_mass_on_many_strings_shows_in_the_ratios(name):
         ESTIMATORS[name](ring(17, shift=4, beta=0.1))
 
 
+def test_the_corollarys_method_tests_the_ratios_too():
+    mu, tau = ps.Product(np.full(17, 0.5)), ring(17, shift=4, beta=0.1)
+    with pytest.raises(ValueError, match="not normalised"):
+        ps.estimate_tv(KEY, mu, tau, 0.3, method="corollary")
+
+
+def test_too_much_mass_on_the_side_that_is_drawn_shows_when_the_other_is_drawn_too():
+    sound = coins(40, 0.5)
+    heavy = ps.Masses(lambda x: coins(40, 0.52).log_prob(x) + 1, 40, sample=coins(40, 0.52)._sample)
+    with pytest.raises(ValueError, match="not normalised"):
+        ps.estimate_tv(KEY, heavy, sound)
+
+
+def test_strings_that_alone_weigh_more_than_1_are_refused():
+    """The heaviest string has mass 0.55, and the next 20 have 0.34 together."""
+    sound = coins(20, 0.03)
+    heavy = ps.Masses(lambda x: sound.log_prob(x) + 0.5, 20, sample=sound._sample)
+    with pytest.raises(ValueError, match=r"just \d+ strings add up to 1"):
+        ps.estimate_tv(KEY, heavy, ps.Masses(coins(20, 0.04).log_prob, 20))
+
+
+def test_a_mild_disagreement_on_many_strings_is_refused():
+    """The ratios have mean 1.2 and variance 0.3, so 1,024 draws miss it with chance below 1e-3."""
+    wrong = ring(18, lambda rng, k: rng.integers(2, size=(k, 18)), beta=0.1)
+    with pytest.raises(ValueError, match="sample disagrees"):
+        ps.estimate_tv(KEY, wrong, coins(18, 0.5))
+
+
 def test_too_little_mass_on_many_strings():
     """A log joint against its exact posterior."""
     posterior = coins(30, 0.3)

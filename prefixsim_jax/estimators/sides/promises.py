@@ -1,10 +1,11 @@
 """Holding `Masses` to its two promises: the masses add up to 1, and `sample` draws from them.
 
-Few strings are all scored, which settles both. Beyond that there are two tests. Each rests on
-E[r(x)/q(x)] ≤ 1 for x drawn from q and any distribution r, so a product of such ratios seldom
-grows large.
+Few strings are all scored, which settles both. Beyond that, the strings met must not weigh more
+than 1, and there are two tests. Each rests on E[r(x)/q(x)] ≤ 1 for x drawn from q and any
+distribution r, so a product of such ratios seldom grows large.
 """
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterable
@@ -25,6 +26,8 @@ FALSE_ALARM = 1e-9
 _ROUNDING = 1e-3
 # The strings to score in one call, and the draws that show whether `sample` works at all.
 _BATCH, _PROBE = 4096, 32
+# The draws with which two `Masses` test each other, and the strings whose masses are added up.
+_CROSS_DRAWS, _MOST_STRINGS = 1024, 2**14
 _MOST_CELLS = 2**20
 _BETS = np.array([0.01, 0.1, 0.5, 0.99])
 
@@ -37,12 +40,20 @@ def checked(masses: Masses) -> Masses:
 def check_inputs(
     inputs: Iterable[Any], key: Words, cap: int | None, batch_size: int | None
 ) -> None:
-    """Score all strings of each `CheckedMasses`, unless that costs far more than `cap` samples."""
-    for each in inputs:
-        if isinstance(each, CheckedMasses):
-            most = min(each.source.max_listed, max(256, 4 * cap) if cap else math.inf)
-            if each.n * math.log2(each.vocabulary) <= math.log2(max(most, 1)):
-                each.list_all(generator(key), batch_size or _BATCH)
+    """Check each `CheckedMasses` before a run, at not much more than the cost of `cap` samples."""
+    masses = [each for each in inputs if isinstance(each, CheckedMasses)]
+    rng, size = generator(key), batch_size or _BATCH
+    for each in masses:
+        most = min(each.source.max_listed, max(256, 4 * cap) if cap else math.inf)
+        if each.n * math.log2(each.vocabulary) <= math.log2(max(most, 1)):
+            each.list_all(rng, size)
+    # A wrong `sample` can make two sides look alike, and the run then ends too soon to show it.
+    for one, other in itertools.permutations(masses, 2):
+        if one.can_sample and one._listed is None:
+            draws = min(_CROSS_DRAWS, cap or _CROSS_DRAWS)
+            for done in range(0, draws, size):
+                x, logs = one._draw(rng.integers(2**32, size=2).tolist(), min(size, draws - done))
+                other.compare(other.log_prob(x), logs)
 
 
 class CheckedMasses(Masses):
@@ -55,6 +66,7 @@ class CheckedMasses(Masses):
         self._pairs = np.zeros(shape) if math.prod(shape) <= _MOST_CELLS else None
         self._log_mass, self._capital = 0.0, np.zeros(len(_BETS))
         self._first: list[tuple[float, float]] = []
+        self._met: dict[int, float] = {}
         self._dependence = DependenceTest()
 
     @property
@@ -62,13 +74,16 @@ class CheckedMasses(Masses):
         return self.source.can_sample
 
     def log_prob(self, x: Any) -> np.ndarray:
-        return self.source.log_prob(x)
+        logs = self.source.log_prob(x)
+        self._add_up(np.asarray(x, np.int32), logs)
+        return logs
 
     def list_all(self, rng: np.random.Generator, batch_size: int) -> None:
         """Check the sum. Draws then come from the list, so a fault in `sample` can do no harm."""
         x = np.indices([self.vocabulary] * self.n, np.int32).reshape(self.n, -1).T
         try:
-            logs = [self.log_prob(x[i : i + batch_size]) for i in range(0, len(x), batch_size)]
+            starts = range(0, len(x), batch_size)
+            logs = [self.source.log_prob(x[i : i + batch_size]) for i in starts]
         except SamplerError:
             return  # It may be written only for the strings that the run can meet.
         total = np.exp(np.concatenate(logs)).sum()
@@ -102,10 +117,21 @@ class CheckedMasses(Masses):
             x, logs = self.source._draw(seed, count)
             self._dependence.check(x)
             self._test(x, logs)
+            self._add_up(x, logs)
             return x, logs
         x, logs = self._listed
         rows = np.random.default_rng(seed).choice(len(x), count, p=special.softmax(logs))
         return x[rows], logs[rows]
+
+    def _add_up(self, x: np.ndarray, logs: np.ndarray) -> None:
+        if self._listed is not None or len(self._met) >= _MOST_STRINGS:
+            return
+        self._met |= zip((hash(row.tobytes()) for row in x), np.exp(logs), strict=True)
+        if (total := sum(self._met.values())) > 1 + 10 * _ROUNDING:
+            raise ValueError(
+                f"the masses of just {len(self._met):,} strings add up to {total:.6g}: log_prob is "
+                "not normalised"
+            )
 
     def _test(self, x: np.ndarray, logs: np.ndarray) -> None:
         """Whether a Markov chain, learnt as they come, predicts the draws far better."""

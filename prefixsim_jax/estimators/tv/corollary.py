@@ -12,6 +12,7 @@ from prefixsim_jax import checks
 from prefixsim_jax.estimators.arrays import fork, on_host, scan, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
+from prefixsim_jax.estimators.sides import Known
 from prefixsim_jax.estimators.stopping import Interval, Target
 from prefixsim_jax.random.keys import Words
 from prefixsim_jax.simulation.accuracy import samples_per_edge
@@ -101,6 +102,8 @@ def _round(pair: tuple[Any, Any], keys: Words, m: Array, paths: int) -> tuple[Ar
     def add(sums: tuple[Array, Spent], chunk: Array) -> tuple[tuple[Array, Spent], None]:
         x, log_mu, first = on_host(mu.draw(key(2 + chunk), paths))
         log_tau, second = on_host(tau.query(x))
+        if isinstance(pair[1], Known):
+            pair[1].compare(log_tau, log_mu, xp.ones(paths, bool))
         excess = -xp.expm1(xp.minimum(log_tau - log_mu, 0)).mean() / chunks
         return (sums[0] + excess, sums[1].plus(first).plus(second)), None
 
