@@ -1,6 +1,7 @@
 """A CNF formula, with the weights and names that its file may give."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -39,9 +40,12 @@ class Formula(_Fields):
     ) -> Self:
         self = super().__new__(cls, variables, clauses, sampled)
         self.weights, self.names = dict(weights or {}), dict(names or {})
-        for literal, weight in self.weights.items():
+        for literal in set(chain(*clauses, sampled, self.weights)):
             if not 0 < abs(literal) <= variables:
-                raise ValueError(f"the weighted literal {literal} is not among the {variables}")
+                raise ValueError(f"the literal {literal} is not among the {variables} variables")
+        if len(set(sampled)) < len(sampled) or min(sampled, default=1) < 1:
+            raise ValueError(f"sampled variables must be positive and distinct: {sampled!r:.60}")
+        for literal, weight in self.weights.items():
             if -literal not in self.weights:
                 raise ValueError(f"literal {literal} has a weight, so {-literal} needs one too")
             if weight and not WEIGHT_RANGE[0] <= weight <= WEIGHT_RANGE[1]:

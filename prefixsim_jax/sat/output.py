@@ -16,10 +16,14 @@ _COMMA_BITS = re.compile(r"[01](?:,[01])+")
 _NUMBERED = re.compile(r"[0-9]+,\s*(-?([0-9]+)(\s+-?[1-9][^,]*)?(?:\s+0)?)")
 # STS prints other numbers too, so only those directly under this line are samples.
 _HEADING = "Outputting samples:"
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_COMMENT = re.compile(r"\s*(?:c\b|#)")
+_RUN = re.compile(r"[+-]?[0-9]{1,18}(?:[\s,]+[+-]?[0-9]{1,18})+")
 
 
 def read_solutions(output: str, formula: Formula, rng: np.random.Generator) -> np.ndarray:
     """The sampled variables of each solution, shape (k, n). `rng` fills in free variables."""
+    output = _COLOUR.sub("", output)
     lines = list(_numeric_lines(output))
     strings = [bits for line in lines if (bits := _as_bits(line, formula))]
     if lines and len(strings) == len(lines):
@@ -34,7 +38,27 @@ def read_solutions(output: str, formula: Formula, rng: np.random.Generator) -> n
             raise _unreadable(line, formula, str(error)) from None
     if not rows:
         raise ValueError(f"the program printed no solution, but {output.strip()!r:.100}")
+    _refuse_skipped(output, lines, formula, set(map(tuple, rows)))
     return np.array(rows)
+
+
+def _refuse_skipped(
+    output: str, lines: list[str], formula: Formula, found: set[tuple[bool, ...]]
+) -> None:
+    """A program that labels only some of its solutions would seem never to give those."""
+    read = set(lines)
+    for line in map(str.strip, output.splitlines()):
+        if line in read or _COMMENT.match(line):
+            continue
+        for run in _RUN.findall(line):
+            literals = list(map(int, run.replace(",", " ").split()))
+            try:
+                row = tuple(project(formula, literals))
+            except ValueError:
+                continue
+            # With no minus sign, it may be a list of the variables.
+            if min(literals) < 0 and row not in found:
+                raise _unreadable(line, formula, "it has a solution among words, but is no comment")
 
 
 def _numeric_lines(output: str) -> Iterator[str]:

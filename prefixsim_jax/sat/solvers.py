@@ -90,7 +90,7 @@ def from_function(
     stream = engines.seeds(seed)
 
     def under(prefix: tuple[int, ...], count: int) -> Any:
-        given = formula.given(formula.literals(prefix)) if prefix else formula
+        given = formula.given(formula.literals(prefix))  # A copy, which `sample` may add to.
         return as_bits(formula, sample(given, count, engines.next_seed(stream)))
 
     return PythonOracle(under, len(formula.sampled))

@@ -44,6 +44,7 @@ def honest(prefix, count):
 
 def handed(formula, prefix, count):
     assert formula.clauses == [(1, 2)]
+    formula.clauses.append((1,))
     return honest(prefix, count)
 
 def literals(cnf, count, seed):

@@ -153,6 +153,31 @@ def test_a_formula_stays_a_triple_and_keeps_its_weights(read):
     assert (again.weights, again.names) == ({1: 0.25, -1: 0.75}, {1: "Hard disk", 2: "NET"})
 
 
+@pytest.mark.parametrize(
+    ("clauses", "sampled", "message"),
+    [
+        ([(1, 2, 0)], (1, 2), "literal 0 is not among the 2"),
+        ([(1, -3)], (1, 2), "literal -3 is not among the 2"),
+        ([], (0, 1), "literal 0 is not among the 2"),
+        ([], (1, 1), "positive and distinct"),
+        ([], (-1, 2), "positive and distinct"),
+    ],
+)
+def test_a_formula_written_in_python_is_checked(clauses, sampled, message):
+    with pytest.raises(ValueError, match=message):
+        sat.Formula(2, clauses, sampled)
+
+
+def test_a_sampler_cannot_add_clauses_to_the_targets_formula():
+    def blocking(formula, count, seed):
+        formula.clauses.append((1,))
+        return np.ones((count, 2), int)
+
+    formula = sat.Formula(2, [(1, 2)], (1, 2))
+    sat.from_function(formula, blocking).count((), 1)
+    assert formula.clauses == [(1, 2)]
+
+
 def test_the_size_limit_applies_after_decompression(read):
     with pytest.raises(ValueError, match="limit of 64 MiB"):
         read(gzip.compress(b" " * (65 << 20), 1))

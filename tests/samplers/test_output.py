@@ -25,6 +25,8 @@ FORMS = {
     "quicksampler": "0: 01\n2: 10\n1: 10\n",
     "sts": "Outputting samples:\n01\nLog: 1\nOutputting samples:\n10\n10\nLog: 1\n11\n2\nDifferent",
     "sts with commas": "Outputting samples:\n1,0,0\n0,1,1\n0,1,0\nLog partition: 1\n1\n1\n1\n",
+    "some in colour": "\x1b[1;31m1 -2 0\x1b[0m\n-1 2 0\n-1 2 0\n",
+    "a log": "set: 1 2 0\nc -1 -2 0\n1 -2 0\nmodel: 1 -2 0\n-1 2 0\n-1 2 0\n",
     "bits of the sampled": "01\n10\n10\n",
     "bits of all": "****\n100\n011\n010\n",
 }
@@ -85,6 +87,8 @@ def test_every_form_gives_the_same_rows(order, n, numbers):
         ("01\n0110\n10", "line '0110'"),
         ("1,10*\n1,1*", r"line '1,1\*'"),
         ("0 1 1", "line '0 1 1'"),
+        ("1 2 0\n-1 -2 0 # invalid", "line '-1 -2 0 # invalid'.* among words"),
+        ("1 2 0\nretrying...1 -2 0", r"line 'retrying\.\.\.1 -2 0'"),
     ],
 )
 def test_a_line_that_cannot_be_read_is_quoted(text, message):

@@ -104,7 +104,8 @@ def _python(function: Callable[..., Any], formula: sat.Formula, seed: int) -> ps
     def sample(prefix: tuple[int, ...], count: int) -> Any:
         if prefix and "prefix" not in roles:
             raise ValueError("it takes neither a prefix nor the formula, so use --plain")
-        rows = call(formula=formula, prefix=prefix, count=count, seed=engines.next_seed(seeds))
+        own = formula.given([])  # A copy, lest the function add clauses to the target's.
+        rows = call(formula=own, prefix=prefix, count=count, seed=engines.next_seed(seeds))
         return as_bits(formula, rows)
 
     return ps.PythonOracle(sample, len(formula.sampled))
