@@ -30,6 +30,7 @@ plugins:
           paths: [.]
           options:
             filters: ["!^_"]
+            inherited_members: [__init__, encode, decode, condition, distribution]
             merge_init_into_class: true
             separate_signature: true
             show_root_toc_entry: false

@@ -9,6 +9,7 @@ from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.tree import MarginalTree, masses
+from prefixsim_jax.errors import RepeatError, SamplerError
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
@@ -24,7 +25,7 @@ from prefixsim_jax.oracles.breakdown import IntervalTree, SubcubeTree
 from prefixsim_jax.oracles.conditioning import check_conditioning
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.oracles.noisy import NoisyOracle, PythonNoisyOracle
-from prefixsim_jax.oracles.python import PythonOracle, RepeatError, SamplerError
+from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.oracles.sampled import MarginalOracle, PrefixOracle
 from prefixsim_jax.random.binomial import binomial
 from prefixsim_jax.simulation.eager import learn

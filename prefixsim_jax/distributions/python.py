@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from prefixsim_jax import checks
 from prefixsim_jax.chunking import MEMORY
 from prefixsim_jax.distributions.base import Shape, sample_shape
-from prefixsim_jax.oracles.python import SamplerError
+from prefixsim_jax.errors import SamplerError
 from prefixsim_jax.random.keys import unpack_one
 
 # The natural log of the chance below which a repeated batch is no coincidence.

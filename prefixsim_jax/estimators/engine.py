@@ -11,12 +11,12 @@ from jax import Array
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.base import refuse_nan
+from prefixsim_jax.errors import RepeatError, SamplerError
 from prefixsim_jax.estimators.arrays import fork, on_host, xp
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.stopping import Interval, Target
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.oracles.dependence import PATIENCE, PROBE
-from prefixsim_jax.oracles.errors import RepeatError, SamplerError
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import Words
 

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from prefixsim_jax.oracles.errors import RepeatError
+from prefixsim_jax.errors import RepeatError
 
 FALSE_ALARM = 1e-9
 # The plain samples that the test wants to see: of any sampler, and of one that may be a slow chain.

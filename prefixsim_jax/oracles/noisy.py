@@ -11,8 +11,9 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.nodes import Softmax
+from prefixsim_jax.errors import SamplerError
 from prefixsim_jax.oracles.base import Oracle
-from prefixsim_jax.oracles.python import PythonOracle, SamplerError
+from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.programs.source import INDEX, KEY, sampler
 from prefixsim_jax.random.binomial import INVALID
 from prefixsim_jax.random.keys import Stream, derive, pack, unpack_one

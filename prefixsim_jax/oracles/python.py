@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prefixsim_jax import checks
+from prefixsim_jax.errors import RepeatError, SamplerError
 from prefixsim_jax.oracles.dependence import PROBE, DependenceTest
-from prefixsim_jax.oracles.errors import RepeatError, SamplerError
 
 _BITS_PER_CALL = 2**20
 

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from prefixsim_jax import checks
 from prefixsim_jax.distributions.from_numpyro.network import Network
 from prefixsim_jax.distributions.from_numpyro.order import Entry, common_order, entries
-from prefixsim_jax.oracles.breakdown import SubcubeTree
+from prefixsim_jax.distributions.subcubes import SubcubeCode
 
 
 class Site(NamedTuple):
@@ -82,11 +82,11 @@ class Coding:
         for name, shape, low, _ in self.by_name.values():
             value = values[name] - jnp.int32(low)
             columns.append(value.reshape(*value.shape[: value.ndim - len(shape)], math.prod(shape)))
-        return SubcubeTree(self._sizes).encode(jnp.concatenate(columns, -1)[..., self._columns])
+        return SubcubeCode(self._sizes).encode(jnp.concatenate(columns, -1)[..., self._columns])
 
     @partial(jax.jit, static_argnums=0)
     def _decode(self, x: Array) -> dict[str, Array]:
-        symbols = SubcubeTree(self._sizes).decode(x)[..., np.argsort(self._columns)]
+        symbols = SubcubeCode(self._sizes).decode(x)[..., np.argsort(self._columns)]
         values, start = {}, 0
         for name, shape, low, _ in self.by_name.values():
             part = symbols[..., start : (start := start + math.prod(shape))]
