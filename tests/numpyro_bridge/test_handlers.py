@@ -166,6 +166,22 @@ def test_keys_with_different_numbers_folded_in_are_fresh():
     assert ps.from_numpyro(folded, 0, 1).n == 2
 
 
+def picked(first, second):
+    keys = jax.random.split(numpyro.prng_key(), 3)
+    numpyro.sample("y", B(0.5), rng_key=first(keys))
+    numpyro.sample("z", B(0.5), rng_key=second(keys))
+
+
+def scanned_and_picked():
+    keys = jax.random.split(numpyro.prng_key())
+    scan(lambda _, key: (0, numpyro.sample("y", B(0.5), rng_key=key)), 0, keys)
+    numpyro.sample("z", B(0.5), rng_key=keys[1])
+
+
+def test_different_rows_of_a_split_are_fresh_however_they_are_picked():
+    assert ps.from_numpyro(partial(picked, lambda k: k[1], lambda k: k[1:][1])).n == 2
+
+
 def subsampled():
     with numpyro.plate("rows", 3, subsample_size=2) as rows:
         numpyro.sample("z", B(jnp.array([0.1, 0.5, 0.9])[rows]))
@@ -198,6 +214,9 @@ def coin(p=0.5):
         (one_key_twice, "has a fixed or shared key"),
         (partial(folded, 1, 1), "has a fixed or shared key"),
         (partial(folded, 0, None), "has a fixed or shared key"),
+        (partial(picked, lambda k: k[1], lambda k: k[1:][0]), "has a fixed or shared key"),
+        (partial(picked, lambda k: k[1], lambda k: [*k][1]), "has a fixed or shared key"),
+        (scanned_and_picked, "has a fixed or shared key"),
         (one_seed_twice, "has a fixed or shared key"),
         (in_a_scan(one_key_twice), "has a fixed or shared key"),
         (in_a_scan(handlers.seed(coin, 0)), "has a fixed or shared key"),

@@ -90,8 +90,13 @@ def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
         users[key] = user
         if key is graph.key:
             return True
+        picked = key
         while key.operation and key.operation.name in _PICKS:
             key = key.inputs[0]
+        # keys[1] and keys[1:][0] are different nodes, and one key.
+        for place in _places(picked, key):
+            if users.setdefault((key, "entry", place), picked) is not picked:
+                return False
         if key.operation and key.operation.name == "random_fold_in":
             number = _number(key.inputs[1])
             if number is None or users.setdefault((key.inputs[0], number), key) is not key:
@@ -103,6 +108,13 @@ def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
         else:
             return False
     return users[key] is user
+
+
+def _places(picked: Node, array: Node) -> list[int]:
+    """Where in the flattened array the entries that were picked from it lie."""
+    places = np.arange(math.prod(array.type.shape)).reshape(array.type.shape)
+    with jax.ensure_compile_time_eval():
+        return np.ravel(evaluate([picked], {array: places})[0]).tolist()
 
 
 def _number(node: Node) -> int | None:
