@@ -25,11 +25,11 @@ from verify import for_each, identity, prove
 from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.formulas import exact, ranges
 from verify.evidence.prover import calculus, goals
-from verify.evidence.prover.algebra.forms import Form, number, variable
+from verify.evidence.prover.algebra.forms import Form, number
 from verify.evidence.prover.algebra.values import Point
 from verify.evidence.prover.domain import Domain
 from verify.evidence.prover.methods import METHODS, cells, derivatives, splitting
-from verify.evidence.prover.pieces import Pieces
+from verify.evidence.prover.reading import FormReader
 from verify.evidence.prover.regions import Region
 from verify.evidence.work import OutOfWork, Stuck, allowance
 
@@ -325,12 +325,11 @@ def fuzz_algebra(rng):
         Rational(1, 7) if low == 0 else Rational(6, 7) if high == 1 else 3 * sympy.sign(high),
     )
     with ctx.workprec(256), allowance(100_000), mpmath.workdps(600), suppress(Stuck, OutOfWork):
-        pieces = Pieces({x: variable("x")})
         goal = goals.Goal(number(0), Region({}), False, 24, goals.Search(METHODS))
-        ends = [float(e) if abs(e) == oo else pieces.read(exact(e), goal) for e in (low, high)]
+        ends = [float(e) if abs(e) == oo else FormReader(goal)(exact(e)) for e in (low, high)]
         goal = goals.Goal(number(0), Region({"x": tuple(ends)}), False, 24, goal.search)
-        form, at = pieces.read(f, goal), mpmath.mpf(inside.p) / inside.q
-        point, step = Point({"x": Point({})(pieces.read(inside, goal))}), mpmath.mpf(10) ** -40
+        form, at = FormReader(goal)(f), mpmath.mpf(inside.p) / inside.q
+        point, step = Point({"x": Point({})(FormReader(goal)(inside))}), mpmath.mpf(10) ** -40
         here, there = value(f, {x: at}), value(f, {x: at + step})
         if here is None or abs(here) > 1e20:
             return "too large"

@@ -152,3 +152,7 @@ def test_rearranging_a_sum_keeps_its_value(inner, outer):
 
     whole = Total(sympy.Mul(*outer).subs(y, 1) * Total(sympy.Mul(*inner), y), x)
     assert value(linear(whole)) == pytest.approx(value(whole), rel=1e-12)
+
+
+def test_a_sum_of_a_plain_number_counts_its_terms():
+    assert deduce(Statement(Total(2, x), "=", 2 * Total(1, x))).evidence[-1].verdict == "proved"

@@ -79,6 +79,37 @@ def test_a_hint_outside_the_range_proves_nothing_false(v):
     assert found.verdict == "refuted"
 
 
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_hint_at_an_end_in_disguise_proves_no_strict_inequality_there(is_open):
+    over, tight = {x: sympy.Interval(log(6), 3, is_open)}, {x: log(2) + log(3)}
+    found = prove((x - log(6)) ** 2, ">", 0, over=over, tight=tight, max_cells=100)
+    assert (found.verdict == "proved") == is_open
+
+
+def test_a_power_of_zero_is_not_taken_for_continuous():
+    power, over = formulas.Max(x, 0) ** y, {x: (-1, 1), y: (0, 1)}  # It is 1 at x = -1, y = 0.
+    assert prove(x * power, ">=", 0, over=over, max_cells=50).verdict != "proved"
+    assert prove(x * power, ">=", 0, over=over | {y: (1, 2)}).verdict == "proved"
+
+
+def test_a_symbol_that_prints_as_a_dummy_does_is_refused():
+    dummy, symbol = sympy.Dummy("x"), Symbol("_x")
+    with pytest.raises(ValueError, match="two different symbols"):
+        identity(formulas.Max(dummy, symbol + 900), symbol + 900)
+
+
+@pytest.mark.parametrize(
+    "huge",
+    [sympy.binomial(x, 10**8), sympy.factorial(x + 10**8), sympy.sin(x) * x**10**10],
+    ids=str,
+)
+def test_a_huge_argument_is_not_worked_out(huge):
+    whole = Symbol("n", integer=True)
+    for v in x, whole:
+        found = identity(huge.subs(x, v), v, over={v: (3, 9)}, max_work=1000)
+        assert found.verdict == "undecided"
+
+
 @pytest.mark.parametrize(
     ("left", "right"),
     [

@@ -121,7 +121,7 @@ def check_names(*formulas: sympy.Basic) -> None:
     """Refuses two symbols that print alike. To SymPy they are different variables."""
     seen: dict[str, Symbol] = {}
     for x in (x for formula in formulas for x in formula.atoms(Symbol)):
-        if seen.setdefault(f"{x.is_Dummy}{x.name}", x) != x:
+        if seen.setdefault(str(x), x) != x:
             raise ValueError(
                 f"two different symbols are named {x.name}: SymPy tells them apart by what was "
                 "declared of them, such as positive=True. Use one symbol, or two names"
@@ -171,10 +171,19 @@ def within(value: Expr, span: sympy.Interval) -> bool:
     """Whether the value certainly lies in the interval."""
     if span.free_symbols:
         return span.contains(value) is sympy.true
-    gaps = (value - span.start, span.left_open), (span.end - value, span.right_open)
-    return all(
-        gap.has(sympy.oo) or sign_of(gap) in ([1] if is_open else [0, 1]) for gap, is_open in gaps
-    )
+    return all(passed is True for passed in _ends_passed(value, span))
+
+
+def outside(value: Expr, span: sympy.Interval) -> bool:
+    """Whether the value certainly lies outside. Balls cannot place log(2) + log(3) at log(6)."""
+    return False in _ends_passed(value, span)
+
+
+def _ends_passed(value: Expr, span: sympy.Interval) -> Iterator[bool | None]:
+    """Whether the value is on the inner side of each end, or None if balls cannot tell."""
+    for gap, is_open in (value - span.start, span.left_open), (span.end - value, span.right_open):
+        side = 1 if gap.has(sympy.oo) else sign_of(gap)
+        yield None if side is None else side > 0 if is_open else side >= 0
 
 
 def describe(over: Ranges) -> str:
@@ -196,9 +205,10 @@ def declared_range(x: Symbol) -> sympy.Interval:
     return sympy.Interval(0 if x.is_nonnegative else -sympy.oo, 0 if x.is_nonpositive else sympy.oo)
 
 
-def allows(x: Symbol, value: Expr) -> bool:
-    """Whether the value certainly has all that was declared of x, such as being positive."""
-    return all(getattr(value, f"is_{fact}") is held for fact, held in x.assumptions0.items())
+def admits(x: Symbol, span: sympy.Interval, value: Expr) -> bool:
+    """Whether the value certainly lies in the range, and has all that was declared of x."""
+    declared = (getattr(value, f"is_{fact}") is held for fact, held in x.assumptions0.items())
+    return abs(value) != sympy.oo and within(value, span) and all(declared)
 
 
 class _Printer(StrPrinter):

@@ -117,6 +117,10 @@ def enclose(x: Expr) -> Bounds:
     return Enclosure(x)()
 
 
+def enclose_range(span: sympy.Interval) -> Bounds:
+    return enclose(span.start).hull(enclose(span.end))
+
+
 def evaluate(x: Expr) -> arb:
     """A ball around a constant, at the working precision. NaN if it may be undefined."""
     try:

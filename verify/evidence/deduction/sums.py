@@ -30,6 +30,9 @@ class Total(Expr):
 
     is_commutative = True
 
+    def __new__(cls, term: Any, index: Symbol) -> "Total":
+        return super().__new__(cls, sympy.sympify(term, strict=True), index)
+
     @property
     def free_symbols(self) -> set[Symbol]:
         term, index = self.args

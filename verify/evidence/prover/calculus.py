@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import sympy
-from flint import arb, ctx
+from flint import ctx
 from sympy import Expr, Symbol
 
-from verify.evidence.prover.algebra.forms import number, variable
+from verify.evidence.prover.algebra.forms import Form, number
 from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.values import Point
 from verify.evidence.prover.counterexamples import Hunt
 from verify.evidence.prover.domain import Domain
 from verify.evidence.prover.goals import LINE_DEPTH, Goal, Proof, Search
 from verify.evidence.prover.methods import METHODS
-from verify.evidence.prover.pieces import Pieces
+from verify.evidence.prover.pieces import by_pieces
+from verify.evidence.prover.reading import FormReader
 from verify.evidence.prover.regions import Region
 from verify.evidence.prover.steps import lines
 from verify.evidence.record import Evidence, Verdict
@@ -37,11 +38,7 @@ def by_calculus(
     max_work: int,
 ) -> Evidence:
     """Whether slack ≥ 0, or > 0 if strict. If that is undecided, the summary is the reason."""
-    names = {x: str(x) for x in spans}
     search = Search(METHODS)
-
-    def suspects() -> list[list[arb | None]]:
-        return [[place.get(name) for name in names.values()] for place in search.suspects]
 
     with ctx.workprec(_PRECISION):
         hunt, left = Hunt(slack, spans, strict, domain), min(max_work, remaining())
@@ -51,9 +48,7 @@ def by_calculus(
             proof = None
             with allowance(int(left * part)) as meter:
                 try:
-                    proof = _prove(
-                        slack, spans, names, Goal(number(0), Region({}), strict, depth, search)
-                    )
+                    proof = _prove(slack, spans, Goal(number(0), Region({}), strict, depth, search))
                 except OutsideDomain:
                     cause = "a side is not defined on the whole range; narrow the range"
                     return Evidence(Verdict.UNDECIDED, METHOD, cause)
@@ -62,11 +57,9 @@ def by_calculus(
                 left -= meter.spent
             if proof:
                 steps = ("take the smaller side from the larger", *lines(proof))
-                summary = f"{what}: {len(steps)} steps"
-                return Evidence(
-                    Verdict.PROVED, METHOD, summary, hunt.equality(suspects()), steps=steps
-                )
-            if found := hunt.around(suspects()):
+                summary, margin = f"{what}: {len(steps)} steps", hunt.equality(search.suspects)
+                return Evidence(Verdict.PROVED, METHOD, summary, margin, steps=steps)
+            if found := hunt.around(search.suspects):
                 return Evidence(Verdict.REFUTED, METHOD, f"{what}: fails", *found)
     advice = _advice(search, meter.ran_out > 0, strict)
     if any(x.is_integer for x in slack.free_symbols):
@@ -74,25 +67,18 @@ def by_calculus(
     return Evidence(Verdict.UNDECIDED, METHOD, advice)
 
 
-def _prove(
-    slack: Expr, spans: Mapping[Symbol, sympy.Interval], names: dict[Symbol, str], goal: Goal
-) -> Proof:
-    pieces = Pieces({x: variable(name) for x, name in names.items()})
-    ends, closed = {}, set()
-    for x, span in spans.items():
-        if x in slack.free_symbols:
-            low = pieces.read(span.start, goal) if span.start.is_finite else -math.inf
-            high = pieces.read(span.end, goal) if span.end.is_finite else math.inf
-            ends[names[x]] = low, high
-            for end, (place, is_open) in enumerate(
-                [(low, span.left_open), (high, span.right_open)]
-            ):
-                closed |= set() if is_open else {(names[x], end)}
-                if not isinstance(place, float):
-                    goal.search.suspects.append({names[x]: Point({})(place).mid()})
-            if not isinstance(low, float) and not isinstance(high, float):
-                goal.need(high - low, strict=True, cost=0)
-    return pieces.prove(slack, replace(goal, region=Region(ends)), frozenset(closed))
+def _prove(slack: Expr, spans: Mapping[Symbol, sympy.Interval], goal: Goal) -> Proof:
+    read, ends, closed = FormReader(goal), {}, set()
+    for x, span in ((str(x), span) for x, span in spans.items() if x in slack.free_symbols):
+        low = read(span.start) if span.start.is_finite else -math.inf
+        high = read(span.end) if span.end.is_finite else math.inf
+        ends[x] = low, high
+        closed |= {(x, end) for end in (0, 1) if not (span.left_open, span.right_open)[end]}
+        finite = [end for end in (low, high) if isinstance(end, Form)]
+        goal.search.suspects += [{x: Point({})(end).mid()} for end in finite]
+        if len(finite) == 2:
+            goal.need(finite[1] - finite[0], strict=True, cost=0)
+    return by_pieces(slack, replace(goal, region=Region(ends)), frozenset(closed))
 
 
 def _advice(search: Search, spent: bool, strict: bool) -> str:

@@ -10,9 +10,9 @@ import sympy
 from flint import ctx
 from sympy import Expr, Interval, Symbol
 
-from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
-from verify.evidence.arithmetic.operations import Bounds, Undefined
-from verify.evidence.formulas import allows, show, within
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure
+from verify.evidence.arithmetic.operations import INFINITY, Bounds, Undefined
+from verify.evidence.formulas import admits, show
 
 _SMALL = [sympy.Integer(k) for k in (0, 1, -1, 2)]
 
@@ -29,7 +29,7 @@ def edges(spans: Mapping[Symbol, Interval]) -> dict[Symbol, list[Expr]]:
     found = {}
     for x, span in spans.items():
         ends = [end for end in (span.start, span.end) if end.is_Rational and abs(end) <= 20]
-        places = [v for v in dict.fromkeys([*ends, *_SMALL]) if allows(x, v) and within(v, span)]
+        places = [v for v in dict.fromkeys([*ends, *_SMALL]) if admits(x, span, v)]
         found[x] = places or [x]
     return found
 
@@ -74,4 +74,4 @@ def _bounds(x: Symbol, span: Interval) -> Bounds:
 def _over(formula: Expr, box: dict[Symbol, Bounds]) -> Bounds:
     with suppress(Undefined, ValueError):
         return Enclosure(formula, list(box))(*box.values())
-    return Bounds(enclose(-sympy.oo).low, enclose(sympy.oo).high)
+    return Bounds(-INFINITY, INFINITY)

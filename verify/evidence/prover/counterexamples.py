@@ -8,11 +8,14 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.evidence.arithmetic.intervals import Enclosure, enclose
+from verify.evidence.arithmetic.intervals import Enclosure, enclose, enclose_range
 from verify.evidence.arithmetic.operations import Bounds, Undefined
-from verify.evidence.formulas import allows, show, within
+from verify.evidence.formulas import show
 from verify.evidence.prover.domain import Domain
 from verify.evidence.record import Margin
+
+# A value for some of the variables, by name.
+Suspect = Mapping[str, arb]
 
 _NUDGES = (0, *(s * 10.0**-k for k in (1, 2, 4, 6, 7, 9, 13, 15, 26) for s in (1, -1)))
 _MAX_POINTS = 600
@@ -26,17 +29,17 @@ class Hunt:
     ) -> None:
         self._spans, self._strict, self._domain = spans, strict, domain
         self._slack = Enclosure(slack, list(spans))
-        self._ends = [(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
+        self._ends = [enclose_range(span) for span in spans.values()]
         self._tried: set[str] = set()
 
-    def around(self, suspects: Iterable[list[arb | None]]) -> tuple[Margin, dict[str, str]] | None:
-        """A counterexample near a suspect, whose coordinates may be missing."""
+    def around(self, suspects: Iterable[Suspect]) -> tuple[Margin, dict[str, str]] | None:
+        """A counterexample near a suspect."""
         points = (point for suspect in suspects for point in self._near(suspect))
         tried = itertools.islice(points, _MAX_POINTS)
         failing = (point for point in tried if (found := self._at(point)) and self._fails(found))
         return next(filter(None, map(self._confirmed, itertools.islice(failing, 10))), None)
 
-    def equality(self, suspects: Iterable[list[arb | None]]) -> Margin | None:
+    def equality(self, suspects: Iterable[Suspect]) -> Margin | None:
         """A margin of 0, if the sides seem to meet at one of the suspects."""
         for point in itertools.islice((p for s in suspects for p in self._filled(s)), 30):
             if (bounds := self._at(point)) and all(abs(end) < 1e-40 for end in bounds):
@@ -44,15 +47,15 @@ class Hunt:
                 return Margin(0.0, ", ".join(at))
         return None
 
-    def _filled(self, suspect: list[arb | None]) -> Iterator[tuple[arb, ...]]:
-        given = [value for value in suspect if value is not None]
+    def _filled(self, suspect: Suspect) -> Iterator[tuple[arb, ...]]:
+        given = [suspect[x] for x in map(str, self._spans) if x in suspect]
         options = [
-            [value] if value is not None else [*given[:1], _inside(*ends)]
-            for value, ends in zip(suspect, self._ends, strict=True)
+            [suspect[x]] if x in suspect else [*given[:1], _inside(*ends)]
+            for x, ends in zip(map(str, self._spans), self._ends, strict=True)
         ]
         return itertools.product(*options)
 
-    def _near(self, suspect: list[arb | None]) -> Iterator[tuple[arb, ...]]:
+    def _near(self, suspect: Suspect) -> Iterator[tuple[arb, ...]]:
         for point in self._filled(suspect):
             if (key := str([value.str(30, radius=False) for value in point])) not in self._tried:
                 self._tried.add(key)
@@ -77,17 +80,11 @@ class Hunt:
             point = dict(zip(self._spans, values, strict=True))
             with suppress(Undefined):
                 bounds = self._slack(*map(enclose, values))
-                if self._fails(bounds) and self._is_covered(point):
+                if self._fails(bounds) and point in self._domain:
                     shown = {str(x): show(value) for x, value in point.items()}
                     at = ", ".join(f"{x} = {value}" for x, value in shown.items())
                     return Margin(float(bounds.high), at), shown
         return None
-
-    def _is_covered(self, point: dict[Symbol, Expr]) -> bool:
-        for x, value in point.items():
-            if not allows(x, value) or not within(value, self._spans[x]):
-                return False
-        return point in self._domain
 
 
 def _inside(low: arb, high: arb) -> arb:

@@ -10,15 +10,16 @@ import sympy
 from flint import ctx
 from sympy import Expr, Rational, Symbol
 
-from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose, is_enclosed
 from verify.evidence.arithmetic.operations import Undefined
-from verify.evidence.formulas import allows, check_names, declared_range, within
+from verify.evidence.formulas import admits, check_names, declared_range
 
 NOWHERE = "found no point of the range at which both sides are defined"
+_LARGE = 10**4
 
 
 class Domain:
-    """The points at which every side is a real number. A variable with no range is any real."""
+    """The points in range at which every side is real. A variable with no range is any real."""
 
     def __init__(self, *sides: Expr, spans: Mapping[Symbol, sympy.Interval]) -> None:
         check_names(*sides, *spans)
@@ -28,17 +29,14 @@ class Domain:
 
     def __contains__(self, point: Mapping[Symbol, Expr]) -> bool:
         """True only if that is certain."""
-        return all(self._is_real(side, point) for side in self._sides)
+        inside = (admits(x, self._spans.get(x, sympy.Reals), value) for x, value in point.items())
+        return all(inside) and all(self._is_real(side, point) for side in self._sides)
 
     def samples(self) -> Iterator[dict[Symbol, Expr]]:
-        """A few unremarkable points of the domain that respect the symbols' assumptions."""
+        """A few unremarkable points of the domain."""
         for attempt in range(6):
             point = {x: self._place(x, i, attempt) for i, x in enumerate(self.variables)}
-            allowed = (
-                allows(x, value) and within(value, self._spans.get(x, sympy.Reals))
-                for x, value in point.items()
-            )
-            if all(allowed) and point in self:
+            if point in self:
                 yield point
 
     def is_inhabited(self) -> bool:
@@ -70,13 +68,21 @@ class Domain:
             inside = not (side.is_Add or side.is_Mul or side.is_Pow or side.is_Function) or all(
                 self._is_real(part, point) for part in parts
             )
-            # SymPy would work out the factorial of a billion.
-            small = {
-                x: _large(v) if v.is_Rational and abs(v) > 1e4 else v for x, v in point.items()
-            }
-            return inside and bool(side.subs(small).is_real)
+            return inside and bool(_roughly_at(side, point).is_real)
         return True
 
 
-def _large(value: Rational) -> Expr:
+def _roughly_at(node: Expr, point: Mapping[Symbol, Expr]) -> Expr:
+    """With a symbol for each large argument: SymPy would work out the factorial of a billion."""
+    if not (node.is_Add or node.is_Mul or node.is_Pow or node.is_Function):
+        return node.subs({x: _unless_large(value) for x, value in point.items()})
+    parts = [_roughly_at(part, point) for part in node.args]
+    if node.is_Pow:
+        return parts[0] ** _unless_large(parts[1])
+    return node.func(*(parts if is_enclosed(node) else map(_unless_large, parts)))
+
+
+def _unless_large(value: Expr) -> Expr:
+    if not (isinstance(value, Rational) and abs(value) > _LARGE):
+        return value
     return sympy.sign(value) * sympy.Dummy(positive=True, integer=value.is_integer)

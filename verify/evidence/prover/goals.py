@@ -171,13 +171,13 @@ class Goal:
         seen = set(self.sides(form, region))
         return 0 if {1, -1} <= seen else -1 if -1 in seen else 1
 
-    def sign(self, form: Form, region: Region | None = None) -> int:
-        """The sign that the form is proved to keep, with no zero."""
+    def sign(self, form: Form, region: Region | None = None, strict: bool = True) -> int:
+        """The sign that the form is proved to keep; if strict, with no zero."""
         if form.rational:
             return 1 if form.rational > 0 else -1
         with suppress(Stuck):
             if found := self.guess(form, region):
-                self.need(form * found, region, strict=True, cost=0)
+                self.need(form * found, region, strict, cost=0)
                 return found
         raise Unsigned(form)
 

@@ -17,7 +17,16 @@ from sympy import Expr, Interval, Symbol
 from verify.evidence.arithmetic.balls import sign
 from verify.evidence.arithmetic.intervals import PRECISION, evaluate
 from verify.evidence.arithmetic.operations import Undefined
-from verify.evidence.formulas import Ranges, describe, exact, is_rounded, ranges, show, within
+from verify.evidence.formulas import (
+    Ranges,
+    describe,
+    exact,
+    is_rounded,
+    outside,
+    ranges,
+    show,
+    within,
+)
 from verify.evidence.prover.calculus import by_calculus
 from verify.evidence.prover.domain import NOWHERE, Domain
 from verify.evidence.prover.identities import is_exactly_zero
@@ -120,6 +129,7 @@ def _prove(
             raise ValueError(f"tight: {x} needs a range, and a place free of the tight variables")
         if strict and not (place.is_number and not within(place, spans[x])):
             raise ValueError(f"a strict inequality cannot be tight at {x} = {place}, in its range")
+    places = {x: place for x, place in places.items() if not strict or outside(place, spans[x])}
     try:
         with ctx.workprec(PRECISION):
             bounds = SlopeBounds(slack, list(spans))

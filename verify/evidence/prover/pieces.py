@@ -4,7 +4,7 @@ The pieces are open. A formula is continuous wherever it is defined, so ≥ carr
 boundaries. For > each boundary that belongs to the range is shown separately.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,7 +21,7 @@ from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.cuts import cut, cuts
 from verify.evidence.prover.goals import Goal, Proof, Unsigned
 from verify.evidence.prover.guesses.zeros import crossings, short_between
-from verify.evidence.prover.reading import Reader, Undetermined
+from verify.evidence.prover.reading import FormReader, Undetermined
 from verify.evidence.work import Stuck, share
 
 # The ends that belong to the range: a variable, and 0 for its low end or 1 for its high end.
@@ -30,86 +30,71 @@ Closed = frozenset[tuple[str, int]]
 _MAX_CUTS = 8
 
 
-class Pieces:
-    """Proves formulas in given symbols. A `goal` here only says where, and how strictly."""
-
-    def __init__(self, symbols: Mapping[Expr, Form]) -> None:
-        self._symbols = symbols
-
-    def prove(self, slack: Expr, goal: Goal, closed: Closed, level: int = 0) -> Proof:
-        for node in sorted(slack.atoms(sympy.Min, sympy.Max, Min, Max), key=sympy.default_sort_key):
-            weight = _weight(slack, node)
-            if weight and weight.is_Rational and (weight > 0) == (kind(node) is sympy.Min):
-                return self._by_branches(slack, node, goal, closed, level)  # Nothing is lost.
-        try:
-            form = self.read(slack, goal)
-        except Unsigned as error:
-            if level < _MAX_CUTS:
-                for case in self._by_cases(slack, goal, closed, level + 1, error):
-                    if proof := _attempt(case):
-                        return proof
-            goal.search.obstacle = f"it could not tell where {text(error.form)} changes sign"
-            raise
-        samples = goal.region.around(form.variables).samples
-        wrong = [p.place for p, side in zip(samples, goal.sides(form), strict=True) if side < 0]
-        goal.search.suspects[:0] = wrong[len(wrong) // 2 :: 1 + len(wrong) // 3]
-        return _with_boundary(replace(goal, form=form), closed)
-
-    def read(self, formula: Expr, goal: Goal) -> Form:
-        def weak_sign(form: Form) -> int:
-            with suppress(Stuck):
-                if side := goal.guess(form):
-                    goal.need(form * side, strict=False, cost=0)
-                    return side
-            raise Unsigned(form)
-
-        return Reader(self._symbols, goal.sign, weak_sign)(formula)
-
-    def _by_cases(
-        self, slack: Expr, goal: Goal, closed: Closed, level: int, error: Unsigned
-    ) -> Iterator[Callable[[], Proof]]:
-        def across(x: str, at: Form) -> Proof:
-            where = cut(goal, x, at)
-            parts = [
-                self.prove(slack, replace(goal, region=piece), closed | {(x, end)}, level)
-                for piece, end in ((where.below, 1), (where.above, 0))
-            ]
-            return Proof(lambda: f"take each side of {where} in turn", goal.region, parts)
-
-        for factor, _ in error.form.factors[1] if not error.form.is_zero else []:
-            for where in islice(cuts(goal, factor), 2 * bool(factor.variables)):
-                yield partial(across, where.x, where.at)
-        if isinstance(error, Undetermined):
-            yield partial(self._by_branches, slack, error.node, goal, closed, level)
-            # Close around a crossing that has no closed form, both branches may do.
-            for x in error.form.variables if len(error.form.variables) == 1 else ():
-                for place in crossings(goal, error.form, x)[:1] if goal.line else ():
-                    gap = (-1) ** level * (1 + abs(place)) / 10**level
-                    yield partial(across, x, short_between(place, place + gap))
-
-    def _by_branches(
-        self, slack: Expr, node: Expr, goal: Goal, closed: Closed, level: int
-    ) -> Proof:
-        """At each point a node equals one of its branches, and a maximum is at least each."""
-        branches = (node.args[0], -node.args[0]) if kind(node) is sympy.Abs else node.args
-
-        def each(branch: Expr) -> Proof:
-            try:
-                return self.prove(substitute(slack, {node: branch}), goal, closed, level)
-            except (OutsideDomain, ValueError):
-                raise Stuck("a branch is undefined where it is not taken") from None
-
+def by_pieces(slack: Expr, goal: Goal, closed: Closed, level: int = 0) -> Proof:
+    """That the slack is at least 0, or above it. The goal only says where, and how strictly."""
+    for node in sorted(slack.atoms(sympy.Min, sympy.Max, Min, Max), key=sympy.default_sort_key):
         weight = _weight(slack, node)
-        if weight is not None:
-            with suppress(Stuck):
-                weight = -weight if kind(node) is sympy.Min else weight
-                helps = self.prove(weight, replace(goal, strict=False), closed, level)
-                for branch in branches:
-                    if proof := _attempt(partial(each, branch)):
-                        words = f"it is only harder with {show(branch)} for {show(node)}"
-                        return Proof(words.__str__, goal.region, [helps, proof])
-        parts = [each(branch) for branch in branches]
-        return Proof(lambda: f"take each branch of {show(node)} in turn", goal.region, parts)
+        if weight and weight.is_Rational and (weight > 0) == (kind(node) is sympy.Min):
+            return _by_branches(slack, node, goal, closed, level)  # Nothing is lost.
+    try:
+        form = FormReader(goal)(slack)
+    except Unsigned as error:
+        if level < _MAX_CUTS:
+            for case in _by_cases(slack, goal, closed, level + 1, error):
+                if proof := _attempt(case):
+                    return proof
+        goal.search.obstacle = f"it could not tell where {text(error.form)} changes sign"
+        raise
+    samples = goal.region.around(form.variables).samples
+    wrong = [p.place for p, side in zip(samples, goal.sides(form), strict=True) if side < 0]
+    goal.search.suspects[:0] = wrong[len(wrong) // 2 :: 1 + len(wrong) // 3]
+    return _with_boundary(replace(goal, form=form), closed)
+
+
+def _by_cases(
+    slack: Expr, goal: Goal, closed: Closed, level: int, error: Unsigned
+) -> Iterator[Callable[[], Proof]]:
+    def across(x: str, at: Form) -> Proof:
+        where = cut(goal, x, at)
+        parts = [
+            by_pieces(slack, replace(goal, region=piece), closed | {(x, end)}, level)
+            for piece, end in ((where.below, 1), (where.above, 0))
+        ]
+        return Proof(lambda: f"take each side of {where} in turn", goal.region, parts)
+
+    for factor, _ in error.form.factors[1] if not error.form.is_zero else []:
+        for where in islice(cuts(goal, factor), 2 * bool(factor.variables)):
+            yield partial(across, where.x, where.at)
+    if isinstance(error, Undetermined):
+        yield partial(_by_branches, slack, error.node, goal, closed, level)
+        # Close around a crossing that has no closed form, both branches may do.
+        for x in error.form.variables if len(error.form.variables) == 1 else ():
+            for place in crossings(goal, error.form, x)[:1] if goal.line else ():
+                gap = (-1) ** level * (1 + abs(place)) / 10**level
+                yield partial(across, x, short_between(place, place + gap))
+
+
+def _by_branches(slack: Expr, node: Expr, goal: Goal, closed: Closed, level: int) -> Proof:
+    """At each point a node equals one of its branches, and a maximum is at least each."""
+    branches = (node.args[0], -node.args[0]) if kind(node) is sympy.Abs else node.args
+
+    def each(branch: Expr) -> Proof:
+        try:
+            return by_pieces(substitute(slack, {node: branch}), goal, closed, level)
+        except (OutsideDomain, ValueError):
+            raise Stuck("a branch is undefined where it is not taken") from None
+
+    weight = _weight(slack, node)
+    if weight is not None:
+        with suppress(Stuck):
+            weight = -weight if kind(node) is sympy.Min else weight
+            helps = by_pieces(weight, replace(goal, strict=False), closed, level)
+            for branch in branches:
+                if proof := _attempt(partial(each, branch)):
+                    words = f"it is only harder with {show(branch)} for {show(node)}"
+                    return Proof(words.__str__, goal.region, [helps, proof])
+    parts = [each(branch) for branch in branches]
+    return Proof(lambda: f"take each branch of {show(node)} in turn", goal.region, parts)
 
 
 def _attempt(prove: Callable[[], Proof]) -> Proof | None:

@@ -1,6 +1,7 @@
 """From SymPy's formulas to forms."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import sympy
 from flint import fmpq
@@ -8,11 +9,12 @@ from sympy import Expr
 
 from verify.evidence.arithmetic.functions import DEFINITIONS, Phi, U, log1p_ratio, xlogx
 from verify.evidence.arithmetic.intervals import kind
+from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.formulas import show
 from verify.evidence.prover.algebra import functions
-from verify.evidence.prover.algebra.forms import Form, number, product, total
-from verify.evidence.prover.algebra.functions import Sign, log, power, reciprocal
-from verify.evidence.prover.goals import Unsigned
+from verify.evidence.prover.algebra.forms import Form, number, product, total, variable
+from verify.evidence.prover.algebra.functions import log, power, reciprocal
+from verify.evidence.prover.goals import Goal, Unsigned
 from verify.evidence.work import Stuck
 
 
@@ -23,17 +25,11 @@ class Undetermined(Unsigned):
         self.form, self.node = form, node
 
 
-class Reader:
-    """Reads formulas on one region.
+class FormReader:
+    """Reads formulas on a goal's region. A symbol is the variable of its name, unless `known`."""
 
-    Args:
-        known: the form of each symbol.
-        sign: proves the sign of a form that has no zero.
-        weak_sign: the same for a form that may touch 0.
-    """
-
-    def __init__(self, known: Mapping[Expr, Form], sign: Sign, weak_sign: Sign) -> None:
-        self._known, self._sign, self._weak_sign = dict(known), sign, weak_sign
+    def __init__(self, goal: Goal, known: Mapping[Expr, Form] | None = None) -> None:
+        self._goal, self._sign, self._known = goal, goal.sign, dict(known or {})
 
     def __call__(self, node: Expr) -> Form:
         if node not in self._known:
@@ -41,6 +37,8 @@ class Reader:
         return self._known[node]
 
     def _read(self, node: Expr) -> Form:
+        if node.is_Symbol:
+            return variable(str(node))
         if node.is_Rational:
             return number(fmpq(node.p, node.q))
         if node in (sympy.pi, sympy.E):
@@ -51,16 +49,24 @@ class Reader:
         if node.is_Add or node.is_Mul:
             return total(parts) if node.is_Add else product(parts)
         if node.is_Pow:
-            return power(parts[0], parts[1], self._sign)
+            return self._power(*parts)
         if kind(node) in (sympy.Abs, sympy.Min, sympy.Max):
             return self._branch(node, [parts[0], -parts[0]] if kind(node) is sympy.Abs else parts)
         if len(parts) == 1:
             return self._function(node, parts[0])
         raise Stuck(f"{show(node)} cannot be read")
 
+    def _power(self, base: Form, exponent: Form) -> Form:
+        if base.is_zero and exponent.variables:
+            with suppress(Undefined):
+                if self._goal.region.hull()(exponent).low > 0:
+                    return base
+            raise Stuck("a power of 0 jumps to 1 where its exponent reaches 0")
+        return power(base, exponent, self._sign)
+
     def _function(self, node: Expr, u: Form) -> Form:
         if node.func in DEFINITIONS:
-            return Reader({U: u}, self._sign, self._weak_sign)(DEFINITIONS[node.func])
+            return FormReader(self._goal, {U: u})(DEFINITIONS[node.func])
         if node.func is sympy.log:
             return log(u, self._sign)
         if node.func is xlogx:
@@ -77,7 +83,7 @@ class Reader:
         best, *others = options
         for other in others:
             try:
-                larger = self._weak_sign(other - best) > 0
+                larger = self._goal.sign(other - best, strict=False) > 0
             except Unsigned:
                 raise Undetermined(other - best, node) from None
             best = other if larger != (kind(node) is sympy.Min) else best

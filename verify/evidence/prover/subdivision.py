@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 from verify.evidence.arithmetic.cells import Cell, Mark, cover
 from verify.evidence.arithmetic.intervals import PRECISION, enclose
 from verify.evidence.arithmetic.operations import Bounds, Undefined
-from verify.evidence.formulas import Ranges, allows, describe, exact, ranges, show, within
+from verify.evidence.formulas import Ranges, admits, describe, exact, ranges, show
 from verify.evidence.record import Evidence, Margin, Verdict
 from verify.evidence.work import OutOfWork, Stuck, remaining, spend
 
@@ -132,7 +132,7 @@ class _Corners:
             if not (fails or self.margin is None or float(found.high) < self.margin.value):
                 continue
             point = dict(zip(self._spans, key, strict=True))
-            inside = {x: self._is_inside(x, value) for x, value in point.items()}
+            inside = {x: admits(x, self._spans[x], value) for x, value in point.items()}
             fails = fails and all(inside.values())
             if fails and not self._defined(point):
                 continue
@@ -154,9 +154,6 @@ class _Corners:
                 self.probe(half)
                 if (bounds := self.bounds(half.box())) is not None:
                     heapq.heappush(heap, (float(bounds.low), next(order), half))
-
-    def _is_inside(self, x: Symbol, value: Expr) -> bool:
-        return abs(value) != sympy.oo and within(value, self._spans[x]) and allows(x, value)
 
 
 def _finite(mark: Mark) -> Bounds:

@@ -7,8 +7,8 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol, log
 
-from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose
-from verify.evidence.arithmetic.operations import Bounds, Undefined
+from verify.evidence.arithmetic.intervals import PRECISION, Enclosure, enclose_range
+from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.formulas import Ranges, is_rational, ranges
 from verify.evidence.rewriting.expanding import factored, is_high_power, is_zero
 from verify.evidence.work import Stuck
@@ -83,9 +83,8 @@ def _sign(formula: Expr, spans: dict[Symbol, sympy.Interval]) -> int:
     if formula.is_Pow and _sign(formula.base, spans) == 1:
         return 1
     with suppress(Undefined, ValueError), ctx.workprec(PRECISION):
-        box = [Bounds(enclose(s.start).low, enclose(s.end).high) for s in spans.values()]
         for form in (formula, factored(formula)):
-            bounds = Enclosure(form, list(spans))(*box)
+            bounds = Enclosure(form, list(spans))(*map(enclose_range, spans.values()))
             if bounds.low >= 0 or bounds.high <= 0:
                 return 1 if bounds.low >= 0 else -1
     return 0
