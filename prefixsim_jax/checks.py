@@ -14,13 +14,10 @@ from prefixsim_jax import meshes
 MAX_VOCABULARY = 2**24
 
 _TRACERS: dict[type, bool] = {}
-# An estimate asks a thousand times about leaves of these types.
-_PLAIN = {int, float, bool, np.ndarray, *np.sctypeDict.values()}
 
 
 def is_traced(value: Any) -> bool:
-    leaves = jax.tree_util.tree_leaves(value)
-    return not _PLAIN.issuperset(map(type, leaves)) and any(map(_is_tracer, leaves))
+    return any(map(_is_tracer, jax.tree.leaves(value)))
 
 
 def _is_tracer(leaf: Any) -> bool:
@@ -52,11 +49,14 @@ def rounded(tree: Any) -> Any:
     )
 
 
+def function(f: Any, name: str) -> Any:
+    if not callable(f):
+        raise TypeError(f"{name} must be a function, got {type(f).__name__}")
+    return f
+
+
 def positive_int(value: Any, name: str) -> int:
-    try:
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be a Python integer, got {value!r}") from None
+    number = _integer(value, name)
     if number < 1:
         raise ValueError(f"{name} must be at least 1, got {number}")
     return number
@@ -80,18 +80,15 @@ def probabilities(values: Any, name: str) -> Array:
     return jnp.where(jnp.isnan(array).any(), jnp.nan, array) if is_traced(values) else array
 
 
-def vocabulary(value: Any) -> int:
+def vocabulary(value: Any, most: int = MAX_VOCABULARY) -> int:
     size = positive_int(value, "vocabulary")
-    if not 2 <= size <= MAX_VOCABULARY:
-        raise ValueError(f"vocabulary must lie between 2 and {MAX_VOCABULARY}, got {size}")
+    if not 2 <= size <= most:
+        raise ValueError(f"vocabulary must lie between 2 and {most}, got {size}")
     return size
 
 
 def token_id(value: Any, vocabulary: int, name: str) -> int:
-    try:
-        token = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be a Python integer, got {value!r}") from None
+    token = _integer(value, name)
     if not 0 <= token < vocabulary:
         raise ValueError(f"{name} must be a token id from 0 to {vocabulary - 1}, got {token}")
     return token
@@ -164,6 +161,13 @@ def trials(m: Any, least: int = 0) -> Array:
             remedy = "enable x64 with jax.config.update('jax_enable_x64', True), or " + remedy
         raise ValueError(f"m = {int(counts.max())} is past the limit of {limit}: {remedy}")
     return jnp.asarray(counts.astype(np.int64), int)
+
+
+def _integer(value: Any, name: str) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a Python integer, got {value!r}") from None
 
 
 def _real_array(values: Any, name: str) -> np.ndarray:

@@ -24,9 +24,7 @@ class _Stepped(Distribution):
     """The state is the user's state and the prediction for the position that comes next."""
 
     def __init__(self, step: Step, params: Any, state: State, n: int) -> None:
-        if not callable(step):
-            raise TypeError(f"step must be a function, got {type(step).__name__}")
-        self.step, self.params, self.state = step, params, state
+        self.step, self.params, self.state = checks.function(step, "step"), params, state
         self.n = checks.positive_int(n, "n")
 
     @property

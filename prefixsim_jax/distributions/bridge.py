@@ -8,18 +8,18 @@ from prefixsim_jax.distributions.base import Distribution
 
 if TYPE_CHECKING:
     from prefixsim_jax.distributions.from_numpyro import Model
-    from prefixsim_jax.distributions.to_numpyro import Strings
+    from prefixsim_jax.distributions.to_numpyro import StringDistribution
 
 
-def to_numpyro(mu: Distribution, *, validate_args: bool | None = None) -> "Strings":
+def to_numpyro(mu: Distribution, *, validate_args: bool | None = None) -> "StringDistribution":
     """A distribution or simulation as a NumPyro `Distribution` with the event shape (n,).
 
     Its values are token ids or bits. As with NumPyro's own distributions, `log_prob` is -inf
     outside the support, with a warning unless `validate_args` is False.
     """
-    from prefixsim_jax.distributions.to_numpyro import Strings
+    from prefixsim_jax.distributions.to_numpyro import StringDistribution
 
-    return Strings(mu, validate_args=validate_args)
+    return StringDistribution(mu, validate_args=validate_args)
 
 
 def from_numpyro(model: Callable[..., Any], *args: Any, **kwargs: Any) -> "Model":

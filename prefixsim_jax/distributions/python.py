@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from prefixsim_jax import checks
 from prefixsim_jax.chunking import MEMORY
 from prefixsim_jax.distributions.base import Shape, sample_shape
-from prefixsim_jax.errors import SamplerError
+from prefixsim_jax.errors import SamplerError, checked_call
 from prefixsim_jax.random.keys import unpack_one
 
 # The natural log of the chance below which a repeated batch is no coincidence.
@@ -48,8 +48,8 @@ class Masses:
         vocabulary: int = 2,
         sample: Callable[[np.random.Generator, int], ArrayLike] | None = None,
     ) -> None:
-        self._log_prob = _function(log_prob, "log_prob")
-        self._sample = None if sample is None else _function(sample, "sample")
+        self._log_prob = checks.function(log_prob, "log_prob")
+        self._sample = None if sample is None else checks.function(sample, "sample")
         self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
 
     @property
@@ -60,7 +60,7 @@ class Masses:
     def log_prob(self, x: ArrayLike) -> np.ndarray:
         """The function's checked answer for `x`, of shape (k, n)."""
         strings = self._strings(x)
-        logs = _call("log_prob", strings.shape[:-1], self._log_prob, strings)
+        logs = checked_call("log_prob", strings.shape[:-1], self._log_prob, strings)
         if not (logs <= 1e-6).all():
             raise SamplerError(f"log_prob returned {logs.max()}, which is not the log of a mass")
         return logs
@@ -76,7 +76,9 @@ class Masses:
     def _draw(self, seed: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
         if self._sample is None:
             raise TypeError("these Masses cannot be sampled: give them sample=")
-        drawn = _call("sample", (count, self.n), self._sample, np.random.default_rng(seed), count)
+        drawn = checked_call(
+            "sample", (count, self.n), self._sample, np.random.default_rng(seed), count
+        )
         try:
             x = self._strings(drawn)
         except ValueError as error:
@@ -121,7 +123,7 @@ class PythonModel(Masses):
         vocabulary: int,
         end: int | None = None,
     ) -> None:
-        self._logits = _function(logits, "logits")
+        self._logits = checks.function(logits, "logits")
         self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
         self.end = None if end is None else checks.token_id(end, self.vocabulary, "end")
 
@@ -140,7 +142,7 @@ class PythonModel(Masses):
         asked = reached & ~(prefixes == self.end).any(1)
         if asked.any():
             distinct, row = np.unique(prefixes[asked], axis=0, return_inverse=True)
-            logits = _call(
+            logits = checked_call(
                 "logits", (len(distinct), self.vocabulary), self._logits, distinct.copy()
             )
             top = logits.max(1, keepdims=True)
@@ -173,19 +175,3 @@ def pick(logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """A token for each row of log chances, from a uniform number in [0, 1) for each."""
     sums = np.exp(logs, dtype=float).cumsum(1)
     return (sums <= noise[:, None] * sums[:, -1:]).sum(1, dtype=np.int32)
-
-
-def _function(f: Any, name: str) -> Any:
-    if not callable(f):
-        raise TypeError(f"{name} must be a function, got {type(f).__name__}")
-    return f
-
-
-def _call(name: str, shape: tuple[int, ...], f: Callable[..., ArrayLike], *args: Any) -> np.ndarray:
-    try:
-        result = np.asarray(f(*args), float)
-    except Exception as error:
-        raise SamplerError(f"{name} raised {type(error).__name__}: {error}") from error
-    if result.shape != shape:
-        raise SamplerError(f"{name} returned shape {result.shape}, not {shape}")
-    return result

@@ -12,7 +12,7 @@ from numpyro.distributions.util import validate_sample
 from prefixsim_jax.distributions.base import Distribution
 
 
-class Strings(distributions.Distribution):
+class StringDistribution(distributions.Distribution):
     """Strings of n tokens or bits as one event."""
 
     arg_constraints: ClassVar[dict[str, Any]] = {}
@@ -43,4 +43,4 @@ class Strings(distributions.Distribution):
         return jnp.where(inside.all(-1), self.mu.log_prob(jnp.where(inside, x, 0)), -jnp.inf)
 
 
-BitStrings = Strings
+BitStrings = Strings = StringDistribution  # Its names in released pickles.

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
 from prefixsim_jax.distributions.base import Distribution, State, wide_edges
-from prefixsim_jax.oracles.tally import Plan, tally
+from prefixsim_jax.oracles.tally import TallyPlan, tally
 from prefixsim_jax.programs.source import FLAG, INDEX, KEY, Source
 from prefixsim_jax.random import multinomial
 from prefixsim_jax.random.binomial import INVALID, count_ones
@@ -119,7 +119,7 @@ class Oracle(Source):
             return jnp.where(token < 0, INVALID, score(token, *given).astype(jnp.int32))
 
         arguments = jax.tree.map(jnp.asarray, (unpack_one(key), state, depth, *given))
-        return tally(draw, arguments, m, Plan(self.n + self.vocabulary, **plan))
+        return tally(draw, arguments, m, TallyPlan(self.n + self.vocabulary, **plan))
 
 
 class BinomialOracle(Oracle):

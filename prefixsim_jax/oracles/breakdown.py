@@ -28,7 +28,7 @@ class SubcubeTree(SubcubeCode):
 
     def oracle(self, sample: Callable[[Array, Array, Array], ArrayLike]) -> PrefixOracle:
         """From a traceable `sample(key, low, high)`: one element, given low ≤ x ≤ high."""
-        return PrefixOracle(jax.tree_util.Partial(self._leaf, as_partial(sample)), self.n)
+        return PrefixOracle(jax.tree_util.Partial(self._leaf, as_partial(sample, "sample")), self.n)
 
     def python_oracle(self, sample: Callable[[Any, Any, int], ArrayLike]) -> PythonOracle:
         """From any Python `sample(low, high, count)`: `count` elements, given low ≤ x ≤ high."""

@@ -11,9 +11,10 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, loops
 from prefixsim_jax.distributions.nodes import Softmax
-from prefixsim_jax.errors import SamplerError
+from prefixsim_jax.errors import SamplerError, checked_call
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle
+from prefixsim_jax.oracles.sampled import as_partial
 from prefixsim_jax.programs.source import INDEX, KEY, sampler
 from prefixsim_jax.random.binomial import INVALID
 from prefixsim_jax.random.keys import Stream, derive, pack, unpack_one
@@ -43,12 +44,8 @@ class NoisyOracle(Oracle):
     def __init__(
         self, probabilities: Callable[[Array, Array, Array], ArrayLike], n: int, vocabulary: int = 2
     ) -> None:
-        _check_function(probabilities)
+        self.probabilities = as_partial(probabilities, "probabilities")
         self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
-        partial = jax.tree_util.Partial
-        self.probabilities = (
-            probabilities if isinstance(probabilities, partial) else partial(probabilities)
-        )
 
     def start(self) -> Array:
         return jnp.zeros(self.n, jnp.int32)
@@ -136,7 +133,7 @@ class PythonNoisyOracle(PythonOracle):
         *,
         seed: int | None = None,
     ) -> None:
-        _check_function(probabilities)
+        checks.function(probabilities, "probabilities")
         super().__init__(self._sample, n, vocabulary)
         self.probabilities, self._rng = probabilities, np.random.default_rng(seed)
         self.batch_size = max(1, _CHANCES_PER_CALL // self.vocabulary)
@@ -157,23 +154,13 @@ class PythonNoisyOracle(PythonOracle):
         return (sums[:, :-1] <= self._rng.random((count, 1)) * sums[:, -1:]).sum(1)
 
     def _answers(self, prefix: tuple[int, ...], count: int) -> np.ndarray:
-        def fault(what: str) -> SamplerError:
-            return SamplerError(f"under the prefix {prefix!r:.200}, probabilities {what}")
-
-        try:
-            chances = np.asarray(self.probabilities(prefix, count), float)
-        except Exception as error:
-            raise fault(f"raised {type(error).__name__}: {error}") from error
-        if chances.shape != (count, self.vocabulary):
-            raise fault(f"returned shape {chances.shape}, not {(count, self.vocabulary)}")
+        name = f"under the prefix {prefix!r:.200}, probabilities"
+        chances = checked_call(name, (count, self.vocabulary), self.probabilities, prefix, count)
         if not (chances >= 0).all():
-            raise fault(f"returned {chances.min()}, which is no chance; for logits, use a softmax")
+            raise SamplerError(
+                f"{name} returned {chances.min()}, which is no chance; for logits, use a softmax"
+            )
         sums = chances.sum(1, keepdims=True)
-        if (np.abs(sums - 1) > _TOLERANCE).any():
-            raise fault(f"returned a row that sums to {sums.flat[np.abs(sums - 1).argmax()]:.4g}")
+        if abs((worst := sums.flat[np.abs(sums - 1).argmax()]) - 1) > _TOLERANCE:
+            raise SamplerError(f"{name} returned a row that sums to {worst:.4g}")
         return chances / sums
-
-
-def _check_function(probabilities: object) -> None:
-    if not callable(probabilities):
-        raise TypeError(f"probabilities must be a function, got {type(probabilities).__name__}")

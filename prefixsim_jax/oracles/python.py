@@ -1,6 +1,5 @@
 """The oracle for a sampler that lives outside JAX."""
 
-import operator
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -40,12 +39,8 @@ class PythonOracle:
     def __init__(
         self, sample: Callable[[tuple[int, ...], int], ArrayLike], n: int, vocabulary: int = 2
     ) -> None:
-        if not callable(sample):
-            raise TypeError(f"sample must be a function, got {type(sample).__name__}")
-        self.sample, self.n = sample, checks.positive_int(n, "n")
-        self.vocabulary = checks.positive_int(vocabulary, "vocabulary")
-        if not 2 <= self.vocabulary <= 2**31:
-            raise ValueError(f"vocabulary must lie between 2 and 2^31, got {vocabulary}")
+        self.sample, self.n = checks.function(sample, "sample"), checks.positive_int(n, "n")
+        self.vocabulary = checks.vocabulary(vocabulary, most=2**31)
         self.samples = self.bits = 0
         self.batch_size = max(1, _BITS_PER_CALL // self.n)
 
@@ -57,9 +52,8 @@ class PythonOracle:
 
     def hits(self, prefix: Sequence[int], token: int, m: int) -> int:
         """How many of m samples under `prefix` have `token` next. m = 0 asks nothing."""
-        if not 0 <= operator.index(token) < self.vocabulary:
-            raise ValueError(f"token must be an id from 0 to {self.vocabulary - 1}, got {token}")
-        return self.histogram(prefix, m).get(int(token), 0)
+        token = checks.token_id(token, self.vocabulary, "token")
+        return self.histogram(prefix, m).get(token, 0)
 
     def histogram(self, prefix: Sequence[int], m: int) -> dict[int, int]:
         """Each token that comes next in m samples under `prefix`, and how often it does."""
@@ -130,12 +124,10 @@ class PythonOracle:
         return x[:, len(prefix) :]
 
     def _holds_tokens(self, x: np.ndarray) -> bool:
-        if (
-            x.dtype.kind not in "biuf"
-            or not 0 <= x.min().item() <= x.max().item() < self.vocabulary
-        ):
+        if x.dtype.kind not in "biuf":
             return False
-        return x.dtype.kind != "f" or bool((x == np.floor(x)).all())
+        inside = 0 <= x.min().item() <= x.max().item() < self.vocabulary
+        return inside and (x.dtype.kind != "f" or bool((x == np.floor(x)).all()))
 
 
 def check_python_oracle(oracle: object) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks
@@ -27,7 +28,7 @@ class MarginalOracle(Oracle):
     """
 
     def __init__(self, sample: Sampler, n: int, vocabulary: int = 2) -> None:
-        self.sample = as_partial(sample)
+        self.sample = as_partial(sample, "sample")
         self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
 
     def start(self) -> Array:
@@ -65,10 +66,8 @@ class PrefixOracle(MarginalOracle):
         return jnp.where(valid.all(), x, INVALID)
 
 
-def as_partial(sample: Callable[..., ArrayLike]) -> jax.tree_util.Partial:
-    if not callable(sample):
-        raise TypeError(f"sample must be a function, got {type(sample).__name__}")
-    return sample if isinstance(sample, jax.tree_util.Partial) else jax.tree_util.Partial(sample)
+def as_partial(f: Callable[..., ArrayLike], name: str) -> Partial:
+    return f if isinstance(f, Partial) else Partial(checks.function(f, name))
 
 
 def _shaped(sample: ArrayLike, shape: tuple[int, ...]) -> Array:

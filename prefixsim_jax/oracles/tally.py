@@ -25,7 +25,7 @@ _TILES = 1024, 32, 1
 _WIDTH, _SAMPLES, _ENTRIES = 1024, 2**16, 2**22
 
 
-class Plan(NamedTuple):
+class TallyPlan(NamedTuple):
     """What a tally is to give, and what bounds its rounds.
 
     Attributes:
@@ -40,7 +40,7 @@ class Plan(NamedTuple):
     most: float = math.inf
 
 
-def tally(draw: Callable[..., Array], arguments: Any, m: Array, plan: Plan) -> Array:
+def tally(draw: Callable[..., Array], arguments: Any, m: Array, plan: TallyPlan) -> Array:
     """The sum or histogram of `draw(i, *arguments)` for i < m; -1 if any is negative, or m is."""
     leaves, structure = jax.tree.flatten(arguments)
     m, *leaves = loops.varying_alike(jnp.asarray(m, int), *leaves)
@@ -56,7 +56,7 @@ def tally(draw: Callable[..., Array], arguments: Any, m: Array, plan: Plan) -> A
     return _batchable(one, plan)(m, [_constant(traced.consts[place]) for place in places])
 
 
-def _batchable(one: Callable[..., Array], plan: Plan) -> Callable[[Array, list[Array]], Array]:
+def _batchable(one: Callable[..., Array], plan: TallyPlan) -> Callable[[Array, list[Array]], Array]:
     """Each input begins with the axes of m, or with 1 in place of one that it does not vary on."""
     run = custom_vmap(partial(_in_rounds, one, plan))
 
@@ -68,7 +68,7 @@ def _batchable(one: Callable[..., Array], plan: Plan) -> Callable[[Array, list[A
     return run
 
 
-def _in_rounds(one: Callable[..., Array], plan: Plan, m: Array, inputs: list[Array]) -> Array:
+def _in_rounds(one: Callable[..., Array], plan: TallyPlan, m: Array, inputs: list[Array]) -> Array:
     axes, m = m.shape, m.ravel()
     result = axes + ((plan.bins,) if plan.bins else ())
     if not m.size:
@@ -123,7 +123,7 @@ def _in_rounds(one: Callable[..., Array], plan: Plan, m: Array, inputs: list[Arr
     )
 
 
-def _shapes(paths: int, plan: Plan) -> list[tuple[int, int]]:
+def _shapes(paths: int, plan: TallyPlan) -> list[tuple[int, int]]:
     """The tiles in a round and the samples in a tile, falling to (1, 1)."""
     most = max(1, min(_SAMPLES, _ENTRIES // plan.entries))
     sizes = [size for size in _TILES if size <= min(most, plan.most)]

@@ -65,23 +65,29 @@ def signature(traced: Any, differentiable: bool) -> Hashable:
     def name(atom: Any) -> Hashable:
         return (atom.aval, content(atom.val)) if isinstance(atom, core.Literal) else numbers[atom]
 
+    steps: list[Hashable] = [tuple(var.aval for var in numbers)]
+    for step in jaxpr.eqns:
+        steps.append((settings(step, differentiable), *map(name, step.invars)))
+        numbers.update({var: (len(steps), i) for i, var in enumerate(step.outvars)})  # type: ignore[misc]
+    return *steps, *map(name, jaxpr.outvars)
+
+
+def settings(step: core.JaxprEqn, differentiable: bool) -> Hashable:
+    """The `signature` of one step, without its operands."""
+
     def describe(value: Any) -> Hashable:
         if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
             return signature(value, differentiable), *map(content, getattr(value, "consts", ()))
-        if type(value) in (tuple, list):
-            return tuple(map(describe, value))
+        if isinstance(value, tuple | list):
+            return type(value), *map(describe, value)
         if isinstance(value, np.ndarray | jax.Array):
             return content(value)
         return (type(value), value) if isinstance(value, Hashable) else object()
 
-    steps: list[Hashable] = [tuple(var.aval for var in numbers)]
-    for step in jaxpr.eqns:
-        params = list(step.params.values())
-        if step.primitive.name.startswith("custom_") and step.primitive.name in CALLS:
-            params = [object()] if differentiable and is_users(step) else bodies(step)
-        steps.append((step.primitive, describe(params), *map(name, step.invars)))
-        numbers.update({var: (len(steps), i) for i, var in enumerate(step.outvars)})  # type: ignore[misc]
-    return *steps, *map(name, jaxpr.outvars)
+    params = list(step.params.values())
+    if step.primitive.name.startswith("custom_") and step.primitive.name in CALLS:
+        params = [object()] if differentiable and is_users(step) else bodies(step)
+    return step.primitive, describe(params)
 
 
 def content(value: Any) -> Hashable:

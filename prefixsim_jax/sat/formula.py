@@ -10,13 +10,13 @@ import numpy as np
 WEIGHT_RANGE = 1e-150, 1e150
 
 
-class _Fields(NamedTuple):
+class _Triple(NamedTuple):
     variables: int
     clauses: Sequence[Sequence[int]]
     sampled: Sequence[int]
 
 
-class Formula(_Fields):
+class Formula(_Triple):
     """Clauses over the variables 1..`variables`. Bit i of a sample is variable `sampled[i]`.
 
     As a tuple it is those three fields.
@@ -64,7 +64,7 @@ class Formula(_Fields):
     def __ne__(self, other: object) -> bool:
         return not self == other
 
-    __hash__ = _Fields.__hash__
+    __hash__ = _Triple.__hash__
 
     @property
     def weighted(self) -> bool:

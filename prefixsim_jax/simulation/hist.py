@@ -12,17 +12,18 @@ FORMAT = "prefixsim-simulation"
 # Bits are still written as version 1, so that every release reads them.
 BITS, TOKENS = 1, 2
 MAX_BYTES = 2**30
+_FIELDS = {BITS: ("n", "m", "nodes"), TOKENS: ("n", "vocabulary", "m", "nodes")}
 
 Counts = dict[int, int]
 
 
 @dataclass(slots=True)
-class Node:
+class Trie:
     """The tokens seen after one prefix. `drawn` is below m only after an interruption."""
 
     counts: Counts = field(default_factory=dict)
     drawn: int = 0
-    children: dict[int, "Node"] = field(default_factory=dict)
+    children: dict[int, "Trie"] = field(default_factory=dict)
 
     def add(self, seen: Counts) -> None:
         counts = self.counts.copy()
@@ -31,23 +32,26 @@ class Node:
         # In one statement, so that an interrupt leaves the two in step.
         self.counts, self.drawn = counts, sum(counts.values())
 
-    def child(self, token: int) -> "Node":
+    def child(self, token: int) -> "Trie":
         if token not in self.children:
-            self.children[token] = Node()
+            self.children[token] = Trie()
         return self.children[token]
+
+
+Node = Trie  # Its name in released pickles.
 
 
 class Saved(NamedTuple):
     n: int
     vocabulary: int
     m: int
-    root: Node
+    root: Trie
 
 
 def save(path: Path, saved: Saved) -> None:
     version = BITS if saved.vocabulary == 2 else TOKENS
 
-    def row(parent: int, token: int, node: Node) -> list[Any]:
+    def row(parent: int, token: int, node: Trie) -> list[Any]:
         seen = node.counts.get(1, 0) if version == BITS else sorted(node.counts.items())
         return [parent, int(token), seen, node.drawn]
 
@@ -57,9 +61,8 @@ def save(path: Path, saved: Saved) -> None:
             nodes.append(below)
             rows.append(row(parent, token, below))
     content = {"n": saved.n, "vocabulary": saved.vocabulary, "m": saved.m, "nodes": rows}
-    content = {name: content[name] for name in _fields(version)}
-    document = {"format": FORMAT, "version": version, **content}
-    text = _compact({**document, "sha256": _digest(*content.values())})
+    content = {name: content[name] for name in _FIELDS[version]}
+    text = _compact({"format": FORMAT, "version": version, **content, "sha256": _digest(content)})
     if len(text) > MAX_BYTES:
         raise ValueError(f"the table needs {len(text):,} bytes; the limit is {MAX_BYTES:,}")
     draft = path.resolve().with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -90,22 +93,20 @@ def load(path: Path) -> tuple[Saved, int]:
             f"{path} has format version {version!r:.40}, and this release reads versions {BITS} "
             f"and {TOKENS}: upgrade prefixsim-jax"
         )
-    content: dict[str, Any] = {"vocabulary": 2} | {
-        name: document.get(name) for name in _fields(version)
-    }
-    if document.get("sha256") != _digest(*map(content.get, _fields(version))):
+    content: dict[str, Any] = {name: document.get(name) for name in _FIELDS[version]}
+    if document.get("sha256") != _digest(content):
         raise ValueError(f"{path} is damaged: its checksum is not that of format version {version}")
-    n, vocabulary, m, rows = (content[name] for name in _fields(TOKENS))
-    nodes: list[Node] = []
+    vocabulary, m = content.get("vocabulary", 2), content["m"]
+    nodes: list[Trie] = []
     try:
-        for row in rows:
+        for row in content["nodes"]:
             nodes.append(_node(row, version, vocabulary, m, nodes))
-        return Saved(n, vocabulary, m, nodes[0]), sum(node.drawn for node in nodes)
+        return Saved(content["n"], vocabulary, m, nodes[0]), sum(node.drawn for node in nodes)
     except (ValueError, TypeError, IndexError):
         raise ValueError(f"{path} is damaged: node {len(nodes)} is impossible") from None
 
 
-def _node(row: Any, version: int, vocabulary: int, m: int, nodes: list[Node]) -> Node:
+def _node(row: Any, version: int, vocabulary: int, m: int, nodes: list[Trie]) -> Trie:
     """One row, hung below its parent among `nodes`."""
     parent, token, seen, drawn = row
     counts = {0: drawn - seen, 1: seen} if version == BITS else dict(seen)
@@ -113,7 +114,7 @@ def _node(row: Any, version: int, vocabulary: int, m: int, nodes: list[Node]) ->
     placed = 0 <= parent < len(nodes) and token not in nodes[parent].children
     if not (whole and max([token, *counts]) < vocabulary and sum(counts.values()) == drawn <= m):
         raise ValueError
-    node = Node({token: times for token, times in counts.items() if times}, drawn)
+    node = Trie({token: times for token, times in counts.items() if times}, drawn)
     if placed:
         nodes[parent].children[token] = node
     elif nodes or parent != -1:
@@ -121,12 +122,8 @@ def _node(row: Any, version: int, vocabulary: int, m: int, nodes: list[Node]) ->
     return node
 
 
-def _fields(version: int) -> tuple[str, ...]:
-    return ("n", "m", "nodes") if version == BITS else ("n", "vocabulary", "m", "nodes")
-
-
-def _digest(*content: object) -> str:
-    return hashlib.sha256(_compact(content).encode()).hexdigest()
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(_compact(list(content.values())).encode()).hexdigest()
 
 
 def _compact(value: object) -> str:

@@ -35,7 +35,7 @@ class MemoSimulation:
         self.oracle, self.n, self.vocabulary = oracle, oracle.n, oracle.vocabulary
         self.m = checks.positive_int(samples_per_edge(oracle.n, delta, m, self.vocabulary), "m")
         self.samples = 0
-        self._hist = hist.Node()
+        self._hist = hist.Trie()
 
     def log_prob(self, x: ArrayLike) -> np.ndarray:
         """The natural log of the mass of each string in `x`, of shape (..., n)."""
@@ -101,7 +101,7 @@ class MemoSimulation:
             log_prob += math.log(counts[prefix[-1]] / self.m)
         return tuple(prefix), log_prob
 
-    def _access(self, node: hist.Node, prefix: Sequence[int]) -> hist.Counts:
+    def _access(self, node: hist.Trie, prefix: Sequence[int]) -> hist.Counts:
         """Algorithm 6: one histogram serves all sibling edges."""
         while node.drawn < self.m:
             batch = min(self.m - node.drawn, self.oracle.batch_size)

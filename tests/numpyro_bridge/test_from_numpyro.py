@@ -107,3 +107,23 @@ def test_a_parameter_that_is_invalid_after_some_values_names_its_site(key):
     mu = ps.from_numpyro(network, jnp.array([0, 0.5, 1.4]))
     with pytest.raises(ValueError, match="site 'lawns_wet' has an invalid parameter"):
         mu.sample(key, 100)
+
+
+def test_models_that_differ_only_in_a_derivative_share_no_compiled_code():
+    @jax.custom_jvp
+    def flat(x):
+        return 0.5 * x
+
+    @jax.custom_jvp
+    def steep(x):
+        return 0.5 * x
+
+    flat.defjvps(lambda t, *_: 0 * t)
+    steep.defjvps(lambda t, *_: 9 * t)
+
+    def model(f):
+        z = numpyro.sample("z", dist.Bernoulli(0.5))
+        numpyro.sample("y", dist.Bernoulli(f(0.5 + z)))
+
+    one, again, other = (jax.tree.structure(ps.from_numpyro(model, f)) for f in (flat, flat, steep))
+    assert one == again != other

@@ -88,7 +88,7 @@ def test_a_key_that_ignores_the_bit_is_caught_in_the_shipped_code(monkeypatch, r
 
 
 def test_a_table_that_forgets_is_caught_in_the_shipped_code(monkeypatch):
-    monkeypatch.setattr(hist.Node, "child", lambda *_: hist.Node())
+    monkeypatch.setattr(hist.Trie, "child", lambda *_: hist.Trie())
     assert compare(shipped.memoised, WORLD, shipped.eager(WORLD), 2).verdict is Verdict.REFUTED
 
 

@@ -18,30 +18,33 @@ from prefixsim_jax.distributions.from_numpyro.order import Entry, common_order, 
 from prefixsim_jax.distributions.subcubes import SubcubeCode
 
 
-class Site(NamedTuple):
+class SiteRange(NamedTuple):
     name: str
     shape: tuple[int, ...]
     low: int
     high: int
 
 
+Site = SiteRange  # Its name in released pickles.
+
+
 @dataclass(frozen=True)
 class Coding:
     """Each entry in `order` is written in binary, counting from its site's lowest value."""
 
-    sites: frozenset[Site]
+    sites: frozenset[SiteRange]
     order: tuple[Entry, ...]
     network: Network = field(compare=False, repr=False)
 
     @staticmethod
     def of(network: Network) -> "Coding":
         """The entries in the order of sampling, each in the range of its site."""
-        spans = [Site(d.name, network.shapes[d.name], d.low, d.high) for d in network.draws]
+        spans = [SiteRange(d.name, network.shapes[d.name], d.low, d.high) for d in network.draws]
         order = tuple(entry for draw in network.draws for entry in entries(draw))
         return Coding(_hull(spans), order, network)
 
     @cached_property
-    def by_name(self) -> dict[str, Site]:
+    def by_name(self) -> dict[str, SiteRange]:
         sites = {site.name: site for site in self.sites}
         return {name: sites[name] for name in self.network.shapes}
 
@@ -141,8 +144,8 @@ class Coding:
         return np.array([column[entry] for entry in self.order])
 
 
-def _hull(spans: list[Site]) -> frozenset[Site]:
-    sites: dict[str, Site] = {}
+def _hull(spans: list[SiteRange]) -> frozenset[SiteRange]:
+    sites: dict[str, SiteRange] = {}
     for span in spans:
         site = sites.get(span.name, span)
         sites[span.name] = site._replace(

@@ -14,6 +14,7 @@ from jax import Array, lax
 from numpyro import distributions as dist
 
 from prefixsim_jax.distributions.from_numpyro import rounding
+from prefixsim_jax.distributions.nodes import log_of
 
 # From K consecutive integers and the parameters to natural logs of shape (..., K); NaN if invalid.
 Family = Callable[..., Array]
@@ -31,7 +32,7 @@ def fixed(values: Array, value: Array) -> Array:
 
 def coin(values: Array, p: Array) -> Array:
     p = _probability(p)
-    return jnp.concatenate([_log1m(p), _log(p)], axis=-1)
+    return jnp.concatenate([_log1m(p), log_of(p)], axis=-1)
 
 
 def logit_coin(values: Array, logit: Array) -> Array:
@@ -51,7 +52,7 @@ def weighted_die(values: Array, weights: Array) -> Array:
     weights = rounding.die(weights)
     total = weights.sum(-1, keepdims=True)
     # The walk divides out a total that is 1 but for rounding.
-    logs = _log(weights / jnp.where(abs(total - 1) < TOLERANCE / 2, 1, total))
+    logs = log_of(weights / jnp.where(abs(total - 1) < TOLERANCE / 2, 1, total))
     return jnp.where(valid, logs, jnp.nan)
 
 
@@ -75,7 +76,7 @@ def uniform(values: Array, low: Array, high: Array) -> Array:
 def binomial(values: Array, total: Array, p: Array) -> Array:
     p = _probability(p)
     usual = dist.BinomialProbs(p, total[..., None], validate_args=False)
-    return _trials(values, usual, _log(p) - _log1m(p))
+    return _trials(values, usual, log_of(p) - _log1m(p))
 
 
 def logit_binomial(values: Array, total: Array, logit: Array) -> Array:
@@ -120,7 +121,7 @@ class Inflated:
     def __call__(self, values: Array, gate: Array, *params: Array) -> Array:
         gate, logs = jnp.broadcast_arrays(_probability(gate), self.base(values, *params))
         logs += _log1m(gate)
-        return jnp.where(_row(values, logs) == 0, _log(gate + jnp.exp(logs)), logs)
+        return jnp.where(_row(values, logs) == 0, log_of(gate + jnp.exp(logs)), logs)
 
 
 def listed(values: Array, support: Array, logs: Array) -> Array:
@@ -143,11 +144,6 @@ def _probability(p: Array) -> Array:
     return jnp.where(
         abs(p - 0.5) <= 0.5 + 1e-6, jnp.where(p < 0, 0, jnp.where(p > 1, 1, p)), jnp.nan
     )
-
-
-def _log(p: Array) -> Array:
-    # The inner select keeps NaN out of the gradient.
-    return jnp.where(p == 0, -jnp.inf, jnp.log(jnp.where(p == 0, 1, p)))
 
 
 def _log1m(p: Array) -> Array:

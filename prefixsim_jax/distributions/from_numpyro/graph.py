@@ -22,59 +22,59 @@ from prefixsim_jax.distributions.from_numpyro.forms import (
 )
 from prefixsim_jax.distributions.from_numpyro.operations import Operation
 
-MAX_NODES = 2_000_000
+MAX_TERMS = 2_000_000
 
 
 @dataclass(eq=False, repr=False, slots=True)
-class Node:
+class Term:
     """Result number `result` of an operation. With none it is a constant, a draw or the key."""
 
     type: Type
     operation: Operation | None = None
-    inputs: tuple["Node", ...] = ()
+    inputs: tuple["Term", ...] = ()
     result: int = 0
     constant: Any = None
     impure: bool = False
 
 
-class Source(NamedTuple):
+class Hole(NamedTuple):
     """How a draw is made: the operands of its hole."""
 
     name: str
     family: Family
-    key: Node
-    low: Node
-    high: Node
-    params: tuple[Node, ...]
+    key: Term
+    low: Term
+    high: Term
+    params: tuple[Term, ...]
 
 
 class Branches(NamedTuple):
     """A draw inside a `cond`, which is made by `cases[which]`."""
 
     name: str
-    which: Node
-    cases: tuple["Source | Branches", ...]
+    which: Term
+    cases: tuple["Hole | Branches", ...]
 
 
-class Graph:
-    """`draws` has a node for each time that a site is sampled, in the order of sampling."""
+class FlatGraph:
+    """`draws` has a term for each time that a site is sampled, in the order of sampling."""
 
     def __init__(self, program: ClosedJaxpr) -> None:
-        self.key = Node(type_of(program.jaxpr.invars[0]))
-        self.draws: dict[Node, Source | Branches] = {}
-        self._nodes: dict[Any, Node] = {}
+        self.key = Term(type_of(program.jaxpr.invars[0]))
+        self.draws: dict[Term, Hole | Branches] = {}
+        self._terms: dict[Any, Term] = {}
         self._readings: dict[int, Form | Operation] = {}
-        self._constants: dict[Any, Node] = {}
-        self._repeated: Iterator[Node] = iter(())
+        self._constants: dict[Any, Term] = {}
+        self._repeated: Iterator[Term] = iter(())
         self.outputs = self._call(program, [self.key])
 
-    def _call(self, program: ClosedJaxpr, arguments: Sequence[Node]) -> list[Node]:
+    def _call(self, program: ClosedJaxpr, arguments: Sequence[Term]) -> list[Term]:
         body = program.jaxpr
-        known: dict[Any, Node] = dict(zip(body.invars, arguments, strict=True))
+        known: dict[Any, Term] = dict(zip(body.invars, arguments, strict=True))
         for variable, value in zip(body.constvars, program.consts, strict=True):
             known[variable] = self._constant(id(value), value, type_of(variable))
 
-        def read(atom: Any) -> Node:
+        def read(atom: Any) -> Term:
             if isinstance(atom, Literal):
                 return self._constant(
                     id(atom), np.asarray(atom.val, type_of(atom).dtype), type_of(atom)
@@ -85,11 +85,11 @@ class Graph:
             known.update(zip(eqn.outvars, self._apply(eqn, [*map(read, eqn.invars)]), strict=True))
         return [*map(read, body.outvars)]
 
-    def _apply(self, eqn: JaxprEqn, inputs: list[Node]) -> list[Node]:
+    def _apply(self, eqn: JaxprEqn, inputs: list[Term]) -> list[Term]:
         if eqn.primitive is tracing.hole:
-            draw = next(self._repeated, None) or Node(type_of(eqn.outvars[0]))
+            draw = next(self._repeated, None) or Term(type_of(eqn.outvars[0]))
             key, low, high, *params = inputs
-            self.draws[draw] = Source(
+            self.draws[draw] = Hole(
                 eqn.params["name"], eqn.params["family"], key, low, high, tuple(params)
             )
             return [draw]
@@ -102,33 +102,33 @@ class Graph:
             return self._scan(reading, inputs, list(types))
         if isinstance(reading, Cond):
             return self._cond(reading, inputs)
-        return [self._node(t, reading, inputs, i, bool(eqn.effects)) for i, t in enumerate(types)]
+        return [self._term(t, reading, inputs, i, bool(eqn.effects)) for i, t in enumerate(types)]
 
-    def _scan(self, scan: Scan, inputs: list[Node], types: list[Type]) -> list[Node]:
+    def _scan(self, scan: Scan, inputs: list[Term], types: list[Type]) -> list[Term]:
         body, fixed, carried, steps = scan
         carry, results, length = inputs[fixed : fixed + carried], {}, len(steps)
         for t in steps:
             step = self._constant(("step", t), np.int32(t), Type((), np.dtype(np.int32)))
             rows = [
-                self._node(Type(x.type.shape[1:], x.type.dtype), operations.INDEX, [x, step])
+                self._term(Type(x.type.shape[1:], x.type.dtype), operations.INDEX, [x, step])
                 for x in inputs[fixed + carried :]
             ]
             outputs = self._call(body, inputs[:fixed] + carry + rows)
             carry, results[t] = outputs[:carried], outputs[carried:]
-            if len(self._nodes) > MAX_NODES:
+            if len(self._terms) > MAX_TERMS:
                 raise ValueError(
-                    f"a scan of {length} steps unrolls past {MAX_NODES} operations; write so long "
+                    f"a scan of {length} steps unrolls past {MAX_TERMS} operations; write so long "
                     "a sequence as a TokenModel"
                 )
         return carry + [
-            self._node(kind, operations.STACK, [results[t][i] for t in range(length)])
+            self._term(kind, operations.STACK, [results[t][i] for t in range(length)])
             for i, kind in enumerate(types[carried:])
         ]
 
-    def _cond(self, cond: Cond, inputs: list[Node]) -> list[Node]:
+    def _cond(self, cond: Cond, inputs: list[Term]) -> list[Term]:
         """Every branch is computed, and they share their draws."""
         which, before, outer = inputs[0], self.draws, self._repeated
-        cases: list[dict[Node, Source | Branches]] = []
+        cases: list[dict[Term, Hole | Branches]] = []
         results = []
         for branch in cond.branches:
             self.draws, self._repeated = {}, iter(cases[0]) if cases else outer
@@ -136,51 +136,51 @@ class Graph:
             cases.append(self.draws)
         self.draws, self._repeated = before, outer
         for draw in (draw for case in cases for draw in case):
-            sources = tuple(case[draw] for case in cases if draw in case)
-            if len(sources) < len(cases) or len({source.name for source in sources}) > 1:
-                raise ValueError(f"site {sources[0].name!r} is not drawn in every branch of a cond")
-            self.draws[draw] = Branches(sources[0].name, which, sources)
+            holes = tuple(case[draw] for case in cases if draw in case)
+            if len(holes) < len(cases) or len({hole.name for hole in holes}) > 1:
+                raise ValueError(f"site {holes[0].name!r} is not drawn in every branch of a cond")
+            self.draws[draw] = Branches(holes[0].name, which, holes)
         return [
             each[0]
             if len(set(each)) == 1
-            else self._node(each[0].type, operations.SELECT, [which, *each])
+            else self._term(each[0].type, operations.SELECT, [which, *each])
             for each in zip(*results, strict=True)
         ]
 
-    def _node(
-        self, kind: Type, op: Operation, inputs: Sequence[Node], i: int = 0, impure: bool = False
-    ) -> Node:
-        """One node serves for a repeated computation."""
-        node = Node(kind, op, tuple(inputs), i, impure=impure)
-        return self._nodes.setdefault((op, node.inputs, i), node)
+    def _term(
+        self, kind: Type, op: Operation, inputs: Sequence[Term], i: int = 0, impure: bool = False
+    ) -> Term:
+        """One term serves for a repeated computation."""
+        term = Term(kind, op, tuple(inputs), i, impure=impure)
+        return self._terms.setdefault((op, term.inputs, i), term)
 
-    def _constant(self, identity: Any, value: Any, kind: Type) -> Node:
-        return self._constants.setdefault((identity, kind), Node(kind, constant=value))
+    def _constant(self, identity: Any, value: Any, kind: Type) -> Term:
+        return self._constants.setdefault((identity, kind), Term(kind, constant=value))
 
 
-def ancestors(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
+def ancestors(roots: Iterable[Term], known: Container[Term] = ()) -> list[Term]:
     """The roots and all that they need, inputs first, without going into what is `known`."""
-    found: dict[Node, None] = {}
+    found: dict[Term, None] = {}
     pending = [(root, False) for root in roots][::-1]
     while pending:
-        node, ready = pending.pop()
+        term, ready = pending.pop()
         if ready:
-            found[node] = None
-        elif node not in found and node not in known:
-            pending += [(node, True), *((each, False) for each in reversed(node.inputs))]
+            found[term] = None
+        elif term not in found and term not in known:
+            pending += [(term, True), *((each, False) for each in reversed(term.inputs))]
     return list(found)
 
 
-def evaluate(roots: Sequence[Node], values: dict[Node, Any]) -> list[Any]:
+def evaluate(roots: Sequence[Term], values: dict[Term, Any]) -> list[Any]:
     """The roots' values, given those of the draws. All that is computed is added to `values`."""
     results: dict[Any, Sequence[Any]] = {}
-    for node in ancestors(roots, values):
-        if node.operation is None:
-            values[node] = node.constant
+    for term in ancestors(roots, values):
+        if term.operation is None:
+            values[term] = term.constant
             continue
-        if (call := (node.operation, node.inputs)) not in results:
-            results[call] = node.operation.apply(*(values[each] for each in node.inputs))
-        values[node] = results[call][node.result]
+        if (call := (term.operation, term.inputs)) not in results:
+            results[call] = term.operation.apply(*(values[each] for each in term.inputs))
+        values[term] = results[call][term.result]
     return [values[root] for root in roots]
 
 

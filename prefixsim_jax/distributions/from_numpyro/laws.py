@@ -9,7 +9,7 @@ from numpyro import distributions as dist
 from prefixsim_jax.distributions.from_numpyro import families, rounding
 
 
-class Law(NamedTuple):
+class SiteLaw(NamedTuple):
     """Independent entries with values from `low` to `high`, which may be traced arrays."""
 
     family: families.Family
@@ -18,7 +18,7 @@ class Law(NamedTuple):
     params: tuple[Any, ...]
 
 
-def read(law: Any, name: str) -> Law:
+def read(law: Any, name: str) -> SiteLaw:
     """The law that the NumPyro distribution of the site `name` samples."""
 
     def samples_as(*kinds: Any) -> bool:
@@ -28,36 +28,38 @@ def read(law: Any, name: str) -> Law:
         law = law.base_dist
     if samples_as(dist.BernoulliProbs, dist.BernoulliLogits):
         if samples_as(dist.BernoulliProbs) or rounding.is_half(law.logits):
-            return Law(families.coin, 0, 1, (rounding.coin(law.probs),))
-        return Law(families.logit_coin, 0, 1, (law.logits,))
+            return SiteLaw(families.coin, 0, 1, (rounding.coin(law.probs),))
+        return SiteLaw(families.logit_coin, 0, 1, (law.logits,))
     if samples_as(dist.CategoricalProbs):
         family = families.die if getattr(law, "_validate_args", True) else families.weighted_die
-        return Law(family, 0, jnp.shape(law.probs)[-1] - 1, (law.probs,))
+        return SiteLaw(family, 0, jnp.shape(law.probs)[-1] - 1, (law.probs,))
     if samples_as(dist.CategoricalLogits):
         rounding.refuse_large_race(law.logits, name)
-        return Law(families.logit_die, 0, jnp.shape(law.logits)[-1] - 1, (law.logits,))
+        return SiteLaw(families.logit_die, 0, jnp.shape(law.logits)[-1] - 1, (law.logits,))
     if samples_as(dist.DiscreteUniform):
-        return Law(families.uniform, law.low, law.high, (law.low, law.high))
+        return SiteLaw(families.uniform, law.low, law.high, (law.low, law.high))
     if samples_as(dist.BinomialProbs, dist.BinomialLogits):
         total = law.total_count
         if rounding.is_half(law.probs):
-            return Law(families.binomial, 0, total, (total, rounding.trial(law.probs, total, name)))
+            return SiteLaw(
+                families.binomial, 0, total, (total, rounding.trial(law.probs, total, name))
+            )
         if samples_as(dist.BinomialProbs):
-            return Law(families.binomial, 0, total, (total, law.probs))
-        return Law(families.logit_binomial, 0, total, (total, law.logits))
+            return SiteLaw(families.binomial, 0, total, (total, law.probs))
+        return SiteLaw(families.logit_binomial, 0, total, (total, law.logits))
     if samples_as(dist.BetaBinomial):
         params = law.total_count, law.concentration1, law.concentration0
-        return Law(families.beta_binomial, 0, law.total_count, params)
+        return SiteLaw(families.beta_binomial, 0, law.total_count, params)
     if samples_as(dist.discrete.ZeroInflatedProbs):
         base = read(law.base_dist, name)
         low, high = jnp.minimum(base.low, 0), jnp.maximum(base.high, 0)
-        return Law(
+        return SiteLaw(
             families.Inflated(base.family), low, high, (rounding.coin(law.gate), *base.params)
         )
     return _read_other(law, name)
 
 
-def _read_other(law: Any, name: str) -> Law:
+def _read_other(law: Any, name: str) -> SiteLaw:
     """A class that lists its support is taken at the word of its `log_prob`."""
     kind = type(law)
     if getattr(law, "event_shape", True) or not law.has_enumerate_support:
@@ -76,4 +78,4 @@ def _read_other(law: Any, name: str) -> Law:
     except (NotImplementedError, jax.errors.ConcretizationTypeError) as error:
         raise ValueError(f"site {name!r} cannot list its values: {error}") from error
     logs = jax.vmap(lambda v: law.log_prob(jnp.full(law.batch_shape, v)), out_axes=-1)(support)
-    return Law(families.listed, support, support, (support, logs))
+    return SiteLaw(families.listed, support, support, (support, logs))

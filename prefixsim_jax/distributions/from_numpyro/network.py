@@ -19,9 +19,9 @@ from prefixsim_jax.distributions.from_numpyro import families, operations, sound
 from prefixsim_jax.distributions.from_numpyro.forms import Type
 from prefixsim_jax.distributions.from_numpyro.graph import (
     Branches,
-    Graph,
-    Node,
-    Source,
+    FlatGraph,
+    Hole,
+    Term,
     ancestors,
     evaluate,
 )
@@ -42,8 +42,8 @@ class Draw(NamedTuple):
     first: int
     low: int
     high: int
-    value: Node
-    table: Node
+    value: Term
+    table: Term
 
 
 class Network:
@@ -56,19 +56,19 @@ class Network:
     """
 
     def __init__(
-        self, shapes: dict[str, tuple[int, ...]], draws: list[Draw], places: dict[Node, Any]
+        self, shapes: dict[str, tuple[int, ...]], draws: list[Draw], places: dict[Term, Any]
     ) -> None:
         self.shapes, self.draws, self.places = shapes, draws, places
         self.double = jnp.result_type(float) == jnp.float64
         self.model: Callable[[], Any] | None = None
-        nodes = ancestors(node for draw in draws for node in (draw.table, draw.value))
-        number = {node: i for i, node in enumerate(nodes)}
+        terms = ancestors(term for draw in draws for term in (draw.table, draw.value))
+        number = {term: i for i, term in enumerate(terms)}
         self._outline = (
             tuple(shapes.items()),
             tuple((*draw[:4], number[draw.value], number[draw.table]) for draw in draws),
-            tuple((n.type, n.result, places.get(n), *map(number.get, n.inputs)) for n in nodes),
+            tuple((n.type, n.result, places.get(n), *map(number.get, n.inputs)) for n in terms),
         )
-        self._key = self._outline, tuple(node.operation for node in nodes)
+        self._key = self._outline, tuple(term.operation for term in terms)
         self._hash = hash(self._key)
 
     def __hash__(self) -> int:
@@ -87,27 +87,27 @@ class Network:
 def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
     """The network of a model, and its constants, stacked by shape and type."""
     program, names = tracing.trace(model)
-    graph = Graph(program)
+    graph = FlatGraph(program)
     shapes, starts = {}, {}
     for name, value in zip(names, graph.outputs, strict=True):
         shapes[name] = value.type.shape
         if 0 in shapes[name]:
             raise ValueError(f"site {name!r} has no entries: its shape is {shapes[name]}")
-        for i, node in enumerate(soundness.draws_of(graph, name, value)):
-            starts[node] = name, i * math.prod(node.type.shape)
-    visible = {node: starts[node][0] for node in graph.draws if node in starts}
+        for i, term in enumerate(soundness.draws_of(graph, name, value)):
+            starts[term] = name, i * math.prod(term.type.shape)
+    visible = {term: starts[term][0] for term in graph.draws if term in starts}
     soundness.refuse_other_randomness(graph, visible)
 
-    draws: dict[Node, Draw] = {}
-    values: dict[Node, Any] = {}
-    for node, name in visible.items():
-        source = graph.draws[node]
+    draws: dict[Term, Draw] = {}
+    values: dict[Term, Any] = {}
+    for term, name in visible.items():
+        hole = graph.draws[term]
         with jax.ensure_compile_time_eval():
-            ranges = {s: _range(name, s, draws, values) for s in soundness.sources(source)}
+            ranges = {s: _range(name, s, draws, values) for s in soundness.holes(hole)}
         low, high = min(r[0] for r in ranges.values()), max(r[1] for r in ranges.values())
-        _refuse_large(name, node.type.shape, low, high)
-        table = _table(source, node.type.shape, ranges, low, high)
-        draws[node] = Draw(*starts[node], low, high, node, table)
+        _refuse_large(name, term.type.shape, low, high)
+        table = _table(hole, term.type.shape, ranges, low, high)
+        draws[term] = Draw(*starts[term], low, high, term, table)
     places, constants = _fold(list(draws.values()), values)
     network = Network(shapes, list(draws.values()), places)
     network.model = None if checks.is_traced(program.consts) else model
@@ -122,11 +122,11 @@ def _read_again(model: Callable[[], Any], outline: Hashable) -> Network:
 
 
 def _range(
-    name: str, source: Source, draws: dict[Node, Draw], values: dict[Node, Any]
+    name: str, hole: Hole, draws: dict[Term, Draw], values: dict[Term, Any]
 ) -> tuple[int, int]:
     """The least and greatest value that a draw can take, whatever its parents' values."""
-    ends = [source.low, source.high]
-    parents = [draws[node] for node in ancestors(ends, values) if node in draws]
+    ends = [hole.low, hole.high]
+    parents = [draws[term] for term in ancestors(ends, values) if term in draws]
     sizes = [p.high - p.low + 1 for p in parents for _ in range(p.table.type.shape[0])]
     if math.prod(sizes) > MAX_COMBINATIONS:
         raise ValueError(
@@ -165,19 +165,19 @@ def _refuse_large(name: str, shape: tuple[int, ...], low: int, high: int) -> Non
 
 
 def _table(
-    source: Source | Branches,
+    hole: Hole | Branches,
     shape: tuple[int, ...],
-    ranges: dict[Source, Any],
+    ranges: dict[Hole, Any],
     low: int,
     high: int,
-) -> Node:
+) -> Term:
     kind = Type((math.prod(shape), high - low + 1), jnp.result_type(float))
-    if isinstance(source, Branches):
-        cases = (_table(case, shape, ranges, low, high) for case in source.cases)
-        return Node(kind, operations.SELECT, (source.which, *cases))
-    settings = source.family, shape, ranges[source], (low, high), kind.dtype
+    if isinstance(hole, Branches):
+        cases = (_table(case, shape, ranges, low, high) for case in hole.cases)
+        return Term(kind, operations.SELECT, (hole.which, *cases))
+    settings = hole.family, shape, ranges[hole], (low, high), kind.dtype
     tabulate = operations.Operation("table", settings, partial(_tabulate, settings))
-    return Node(kind, tabulate, source.params)
+    return Term(kind, tabulate, hole.params)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -190,16 +190,16 @@ def _tabulate(settings: Any, *params: Array) -> list[Array]:
     return [jnp.where(valid, jnp.pad(logs, padding, constant_values=-jnp.inf), jnp.nan)]
 
 
-def _fold(draws: list[Draw], values: dict[Node, Any]) -> tuple[dict[Node, Any], list[Array]]:
+def _fold(draws: list[Draw], values: dict[Term, Any]) -> tuple[dict[Term, Any], list[Array]]:
     """Compute the constants that the rest needs, and cut them loose from how they were made."""
     varying = {draw.value for draw in draws}
-    needed: list[Node] = []
-    for node in ancestors(draw.table for draw in draws):
-        if not varying.isdisjoint(node.inputs):
-            varying.add(node)
-            needed += node.inputs
+    needed: list[Term] = []
+    for term in ancestors(draw.table for draw in draws):
+        if not varying.isdisjoint(term.inputs):
+            varying.add(term)
+            needed += term.inputs
     needed += [draw.table for draw in draws]
-    constants = [node for node in dict.fromkeys(needed) if node not in varying]
+    constants = [term for term in dict.fromkeys(needed) if term not in varying]
     evaluate(constants, values)
     for draw in draws:
         table = values.get(draw.table, 0.0)
@@ -207,14 +207,14 @@ def _fold(draws: list[Draw], values: dict[Node, Any]) -> tuple[dict[Node, Any], 
             raise ValueError(
                 f"site {draw.name!r} has an invalid parameter, or a value set outside its range"
             )
-    groups: dict[Type, list[Node]] = {}
-    for node in constants:
-        node.operation, node.inputs, node.constant, node.result = None, (), None, 0
-        groups.setdefault(node.type, []).append(node)
+    groups: dict[Type, list[Term]] = {}
+    for term in constants:
+        term.operation, term.inputs, term.constant, term.result = None, (), None, 0
+        groups.setdefault(term.type, []).append(term)
     places = {
-        node: (i, j) for i, group in enumerate(groups.values()) for j, node in enumerate(group)
+        term: (i, j) for i, group in enumerate(groups.values()) for j, term in enumerate(group)
     }
-    return places, [_stack([values[node] for node in group]) for group in groups.values()]
+    return places, [_stack([values[term] for term in group]) for group in groups.values()]
 
 
 def _stack(rows: list[Any]) -> Array:

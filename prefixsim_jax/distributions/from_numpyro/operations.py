@@ -1,15 +1,13 @@
 """Operations that compare equal when they compute the same, whichever trace they came from."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, jaxprs_in_params
 
-# A custom derivative is made anew by each trace; the function's name and body stand for it.
-_RULES = "jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"
+from prefixsim_jax.programs import reading
 
 
 class Operation:
@@ -43,55 +41,13 @@ def of_equation(eqn: JaxprEqn) -> Operation:
         result = primitive.bind(*operands, **primitive.get_bind_params(params))
         return result if primitive.multiple_results else [result]
 
-    return Operation(primitive.name, _settings(eqn), apply)
+    # A custom derivative is made anew by each trace; the function's name and body stand for it.
+    return Operation(primitive.name, (reading.settings(eqn, False), *_functions(eqn)), apply)
 
 
-def _settings(eqn: JaxprEqn) -> Hashable:
-    params = sorted((name, value) for name, value in eqn.params.items() if name not in _RULES)
-    return eqn.primitive, _frozen(params)
-
-
-def _frozen(value: Any) -> Hashable:
-    if isinstance(value, ClosedJaxpr):
-        return _frozen_program(value.jaxpr), tuple(map(_Itself, value.consts))
-    if isinstance(value, Jaxpr):
-        return _frozen_program(value)
-    if isinstance(value, list | tuple):
-        return tuple(map(_frozen, value))
-    try:
-        hash(value)
-    except TypeError:
-        return _Itself(value)
-    return value
-
-
-def _frozen_program(program: Jaxpr) -> Hashable:
-    made = [*program.constvars, *program.invars, *(v for eqn in program.eqns for v in eqn.outvars)]
-    numbers = {variable: i for i, variable in enumerate(made)}
-
-    def named(atoms: Sequence[Any]) -> Hashable:
-        return tuple(
-            (a.aval, np.asarray(a.val).tobytes()) if isinstance(a, Literal) else numbers[a]
-            for a in atoms
-        )
-
-    body = tuple((_settings(eqn), named(eqn.invars)) for eqn in program.eqns)
-    return (
-        program.debug_info.func_src_info,
-        tuple(v.aval for v in made),
-        body,
-        named(program.outvars),
-    )
-
-
-class _Itself:
-    """Equal only to a holder of the very same object."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __hash__(self) -> int:
-        return id(self.value)
-
-    def __eq__(self, other: Any) -> bool:
-        return isinstance(other, _Itself) and self.value is other.value
+def _functions(eqn: JaxprEqn) -> Iterator[str | None]:
+    """The name and place of each function that runs inside a step."""
+    for body in jaxprs_in_params(eqn.params):
+        yield body.debug_info.func_src_info
+        for inner in body.eqns:
+            yield from _functions(inner)

@@ -20,8 +20,8 @@ def common_order(wish: tuple[Entry, ...], *networks: Network) -> tuple[Entry, ..
     """An order in which every network can be sampled, as near to `wish` as may be; or None."""
     sorter: graphlib.TopologicalSorter[Any] = graphlib.TopologicalSorter()
     for network in networks:
-        for node in ancestors(draw.table for draw in network.draws):
-            sorter.add(node, *node.inputs)
+        for term in ancestors(draw.table for draw in network.draws):
+            sorter.add(term, *term.inputs)
         for draw in network.draws:
             for entry in entries(draw):
                 sorter.add(entry, draw.table)

@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from prefixsim_jax.distributions.from_numpyro.coding import Coding
 from prefixsim_jax.distributions.from_numpyro.forms import Type
-from prefixsim_jax.distributions.from_numpyro.graph import Node, ancestors, evaluate
+from prefixsim_jax.distributions.from_numpyro.graph import Term, ancestors, evaluate
 from prefixsim_jax.distributions.from_numpyro.network import Network
 from prefixsim_jax.distributions.from_numpyro.order import entries
 
@@ -48,16 +48,16 @@ class Store(NamedTuple):
 class Routine(NamedTuple):
     """The first piece of its kind, and for each piece the rows of its inputs and then outputs."""
 
-    inputs: list[tuple[Node, Store]]
-    outputs: list[tuple[Node, Store]]
+    inputs: list[tuple[Term, Store]]
+    outputs: list[tuple[Term, Store]]
     rows: list[list[int]]
 
     def run(self, memory: Memory, piece: Array) -> list[Array]:
         table = np.array(self.rows, np.uint32)
         own = jnp.asarray(table)[piece]
         rows = iter([c[0] if (c == c[0]).all() else own[i] for i, c in enumerate(table.T)])
-        known = {node: store.read(memory, next(rows)) for node, store in self.inputs}
-        results = evaluate([node for node, _ in self.outputs], known)
+        known = {term: store.read(memory, next(rows)) for term, store in self.inputs}
+        results = evaluate([term for term, _ in self.outputs], known)
         registers = list(memory.registers)
         for (_, store), result in zip(self.outputs, results, strict=True):
             registers[store.array] = lax.dynamic_update_index_in_dim(
@@ -103,17 +103,17 @@ def schedule(network: Network, coding: Coding) -> Schedule:
     owners = {entry: draw for draw in network.draws for entry in entries(draw)}
     cells = {entry: cell for cell, entry in enumerate(owners)}
     places = {
-        node: (Store("constants", i, node.type), j) for node, (i, j) in network.places.items()
+        term: (Store("constants", i, term.type), j) for term, (i, j) in network.places.items()
     }
     for draw in network.draws:
         places[draw.value] = Store("values", 0, draw.value.type), cells[draw.name, draw.first]
 
     pieces, computed = [], set(places)
-    last_use: dict[Node, float] = {}
+    last_use: dict[Term, float] = {}
     for time, entry in enumerate(coding.order):
         pieces.append(ancestors([owners[entry].table], computed))
         computed.update(pieces[-1])
-        last_use.update({each: time for node in pieces[-1] for each in node.inputs})
+        last_use.update({each: time for term in pieces[-1] for each in term.inputs})
         # A table is read after the piece of its last entry, and before the next piece.
         last_use[owners[entry].table] = time + 0.5
 
@@ -121,8 +121,8 @@ def schedule(network: Network, coding: Coding) -> Schedule:
     routines: dict[Hashable, tuple[int, Routine]] = {}
     stores: dict[Store, int] = {}
     for time, (entry, piece) in enumerate(zip(coding.order, pieces, strict=True)):
-        kept = [node for node in piece if last_use[node] > time]
-        places.update({node: registers.take(node.type, time, last_use[node]) for node in kept})
+        kept = [term for term in piece if last_use[term] > time]
+        places.update({term: registers.take(term.type, time, last_use[term]) for term in kept})
         run = _share(routines, piece, kept, places) if piece else (0, 0)
         draw = owners[entry]
         store, row = places[draw.table]
@@ -137,21 +137,21 @@ def schedule(network: Network, coding: Coding) -> Schedule:
 
 def _share(
     routines: dict[Hashable, tuple[int, Routine]],
-    piece: list[Node],
-    kept: list[Node],
-    places: dict[Node, tuple[Store, int]],
+    piece: list[Term],
+    kept: list[Term],
+    places: dict[Term, tuple[Store, int]],
 ) -> tuple[int, int]:
     """Add a piece to the routine of its kind; give the routine's number and the piece's."""
     inside = set(piece)
-    inputs = list(dict.fromkeys(x for node in piece for x in node.inputs if x not in inside))
-    number = {node: i for i, node in enumerate(inputs + piece)}
+    inputs = list(dict.fromkeys(x for term in piece for x in term.inputs if x not in inside))
+    number = {term: i for i, term in enumerate(inputs + piece)}
     kind = (
-        tuple((number[node], places[node][0]) for node in inputs + kept),
-        tuple((node.operation, node.result, *map(number.get, node.inputs)) for node in piece),
+        tuple((number[term], places[term][0]) for term in inputs + kept),
+        tuple((term.operation, term.result, *map(number.get, term.inputs)) for term in piece),
     )
     new = Routine([(x, places[x][0]) for x in inputs], [(x, places[x][0]) for x in kept], [])
     index, routine = routines.setdefault(kind, (len(routines) + 1, new))
-    routine.rows.append([places[node][1] for node in inputs + kept])
+    routine.rows.append([places[term][1] for term in inputs + kept])
     return index, len(routine.rows) - 1
 
 

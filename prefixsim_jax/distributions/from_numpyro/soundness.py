@@ -11,9 +11,9 @@ from prefixsim_jax import checks
 from prefixsim_jax.distributions.from_numpyro import families, operations, tracing
 from prefixsim_jax.distributions.from_numpyro.graph import (
     Branches,
-    Graph,
-    Node,
-    Source,
+    FlatGraph,
+    Hole,
+    Term,
     ancestors,
     evaluate,
 )
@@ -22,7 +22,7 @@ _MOVES = "copy", "reshape", "squeeze", "broadcast_in_dim", "stack"
 _PICKS = "slice", "squeeze", "unstack", "index"
 
 
-def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
+def draws_of(graph: FlatGraph, name: str, value: Term) -> list[Term]:
     """The draws whose entries, one after another, are a site's value in NumPyro's trace."""
     if value in graph.draws:
         return [value]
@@ -34,57 +34,57 @@ def draws_of(graph: Graph, name: str, value: Node) -> list[Node]:
     raise ValueError(f"site {name!r} cannot be read: a handler changes its value after its draw")
 
 
-def refuse_other_randomness(graph: Graph, names: Mapping[Node, str]) -> None:
+def refuse_other_randomness(graph: FlatGraph, names: Mapping[Term, str]) -> None:
     """Each draw in `names` must depend on those draws alone, and have a fresh key of its own."""
-    seen: set[Node] = set(names)
-    users: dict[Any, Node] = {}
+    seen: set[Term] = set(names)
+    users: dict[Any, Term] = {}
     for draw, name in names.items():
         needed = ancestors(_operands(graph.draws[draw]), seen)
         seen.update(needed)
-        for node in needed:
-            if node is graph.key or node in graph.draws or node.impure:
+        for term in needed:
+            if term is graph.key or term in graph.draws or term.impure:
                 raise ValueError(
                     f"site {name!r} depends on something that is not among the model's sites: a "
                     "site hidden by handlers.block, numpyro.prng_key(), a subsampled plate, a "
                     "param with a random initial value, or a side effect"
                 )
-        for source in sources(graph.draws[draw]):
-            if source.family is not families.fixed and not _fresh(graph, source.key, draw, users):
+        for hole in holes(graph.draws[draw]):
+            if hole.family is not families.fixed and not _fresh(graph, hole.key, draw, users):
                 raise ValueError(
                     f"site {name!r} has a fixed or shared key, from rng_key= or handlers.seed, so "
                     "its draws are not independent; pass the model without it"
                 )
 
 
-def sources(source: Source | Branches) -> Iterator[Source]:
-    if isinstance(source, Source):
-        yield source
+def holes(hole: Hole | Branches) -> Iterator[Hole]:
+    if isinstance(hole, Hole):
+        yield hole
     else:
-        for case in source.cases:
-            yield from sources(case)
+        for case in hole.cases:
+            yield from holes(case)
 
 
-def _keeps_entries(node: Node) -> bool:
-    """Whether a node has its inputs' entries in their order. This is tried on their places."""
-    if node.operation is None or node.operation is operations.STACK:
-        return node.operation is not None
-    if node.operation.name == "convert_element_type":
-        return node.type.dtype != bool
-    if node.operation.name not in _MOVES:
+def _keeps_entries(term: Term) -> bool:
+    """Whether a term has its inputs' entries in their order. This is tried on their places."""
+    if term.operation is None or term.operation is operations.STACK:
+        return term.operation is not None
+    if term.operation.name == "convert_element_type":
+        return term.type.dtype != bool
+    if term.operation.name not in _MOVES:
         return False
-    places = np.arange(len(node.inputs) * math.prod(shape := node.inputs[0].type.shape))
+    places = np.arange(len(term.inputs) * math.prod(shape := term.inputs[0].type.shape))
     with jax.ensure_compile_time_eval():
-        (moved,) = node.operation.apply(*places.reshape(-1, *shape))
+        (moved,) = term.operation.apply(*places.reshape(-1, *shape))
     return np.array_equal(np.ravel(moved), places)
 
 
-def _operands(source: Source | Branches) -> Sequence[Node]:
-    if isinstance(source, Source):
-        return [source.low, source.high, *source.params]
-    return [source.which, *(node for case in source.cases for node in _operands(case))]
+def _operands(hole: Hole | Branches) -> Sequence[Term]:
+    if isinstance(hole, Hole):
+        return [hole.low, hole.high, *hole.params]
+    return [hole.which, *(term for case in hole.cases for term in _operands(case))]
 
 
-def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
+def _fresh(graph: FlatGraph, key: Term, user: Term, users: dict[Any, Term]) -> bool:
     """Whether `key` was split from the model's key, with no key on the way put to two uses."""
     while key not in users:
         users[key] = user
@@ -93,7 +93,7 @@ def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
         picked = key
         while key.operation and key.operation.name in _PICKS:
             key = key.inputs[0]
-        # keys[1] and keys[1:][0] are different nodes, and one key.
+        # keys[1] and keys[1:][0] are different terms, and one key.
         for place in _places(picked, key):
             if users.setdefault((key, "entry", place), picked) is not picked:
                 return False
@@ -110,16 +110,16 @@ def _fresh(graph: Graph, key: Node, user: Node, users: dict[Any, Node]) -> bool:
     return users[key] is user
 
 
-def _places(picked: Node, array: Node) -> list[int]:
+def _places(picked: Term, array: Term) -> list[int]:
     """Where in the flattened array the entries that were picked from it lie."""
     places = np.arange(math.prod(array.type.shape)).reshape(array.type.shape)
     with jax.ensure_compile_time_eval():
         return np.ravel(evaluate([picked], {array: places})[0]).tolist()
 
 
-def _number(node: Node) -> int | None:
+def _number(term: Term) -> int | None:
     """The value of a scalar that is made from constants alone."""
-    if node.type.shape or any(not n.operation and n.constant is None for n in ancestors([node])):
+    if term.type.shape or any(not n.operation and n.constant is None for n in ancestors([term])):
         return None
-    value = evaluate([node], {})[0]
+    value = evaluate([term], {})[0]
     return None if checks.is_traced(value) else int(value)

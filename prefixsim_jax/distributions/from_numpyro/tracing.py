@@ -100,7 +100,7 @@ def _set_value(site: dict[str, Any]) -> Array:
     return _bind(site["name"], None, certain, value.shape)
 
 
-def _bind(name: str, key: Array | None, law: laws.Law, shape: tuple[int, ...]) -> Array:
+def _bind(name: str, key: Array | None, law: laws.SiteLaw, shape: tuple[int, ...]) -> Array:
     operands = 0 if key is None else key, law.low, law.high, *law.params
     return hole.bind(*map(jnp.asarray, operands), name=name, family=law.family, shape=shape)
 

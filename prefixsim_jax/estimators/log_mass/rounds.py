@@ -19,7 +19,7 @@ from prefixsim_jax.oracles.base import BinomialOracle
 from prefixsim_jax.oracles.noisy import PythonNoisyOracle
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.oracles.sampled import PrefixOracle
-from prefixsim_jax.oracles.tally import Plan, tally
+from prefixsim_jax.oracles.tally import TallyPlan, tally
 from prefixsim_jax.random.binomial import INVALID
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 
@@ -93,7 +93,7 @@ def _follow_in_jax(oracle: PrefixOracle, key: Words, x: Array, depth: Array, m: 
         return jnp.where(string[0] < 0, INVALID, jnp.where(string != x, places, oracle.n).min())
 
     arguments = derive(key, Stream.PATH, depth), x, depth
-    lengths = tally(stay, arguments, m, Plan(oracle.n + oracle.vocabulary, bins=oracle.n + 1))
+    lengths = tally(stay, arguments, m, TallyPlan(oracle.n + oracle.vocabulary, bins=oracle.n + 1))
     return jnp.where(lengths[0] < 0, INVALID, m - jnp.cumsum(lengths[:-1]))
 
 

@@ -70,10 +70,9 @@ class _Search:
         logs[np.isneginf(logs).all(1)] = 0
         totals = np.logaddexp.reduce(logs, axis=1, keepdims=True)
         self.logs, self.offset = logs - totals, float(totals.sum())
-        pairs = enumerate(self.logs.tolist(), 1)
-        self.log_of = {
-            s * v: log for v, pair in pairs for s, log in zip((-1, 1), pair, strict=True)
-        }
+        self.log_of: dict[int, float] = {}
+        for v, (zero, one) in enumerate(self.logs.tolist(), 1):
+            self.log_of[-v], self.log_of[v] = zero, one
         self.nodes: list[tuple[Branch, ...]] = []
         self.node_logs: list[float] = []
         self.cache: dict[tuple[int, int], int | None] = {}
@@ -128,8 +127,8 @@ class _Search:
                 log += self.node_logs[child]
                 children.append(child)
         ones = sum(1 << literal for literal in true if literal > 0)
-        masks = ((mask & self.sampled) >> 1 for mask in (fixed, ones, free))
-        return Branch(log, next(masks), next(masks), next(masks), tuple(children))
+        fixed, ones, free = ((mask & self.sampled) >> 1 for mask in (fixed, ones, free))
+        return Branch(log, fixed, ones, free, tuple(children))
 
     def _parts(self, free: int, live: int) -> list[tuple[int, int]]:
         """The connected parts, each as its variables and its clauses."""

@@ -11,7 +11,8 @@ Clause = frozenset[int]
 def merged(variables: int, clauses: Iterable[Sequence[int]]) -> tuple[list[Clause], list[int]]:
     """The clauses with literals that imply each other replaced by the first of them, their leader.
 
-    Also the leader of each variable. The other variables are set to false, out of the way.
+    Also the leader of each variable. The other variables are set to false, out of the way. Left in,
+    copies of a variable make a formula look wider than it is, and the search gives up.
     """
     from scipy.sparse import coo_array, csgraph
 
