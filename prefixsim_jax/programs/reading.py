@@ -3,13 +3,15 @@
 import hashlib
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax.extend import core
 
+T = TypeVar("T")
 Labels = frozenset[Any]
 Rule = Callable[[core.JaxprEqn, Labels], Labels]
 
@@ -22,6 +24,11 @@ _LIBRARY = Path(__file__).parents[1]
 _PURE = jax.__path__[0] + os.sep, str(_LIBRARY / "random"), str(_LIBRARY / "distributions/walk.py")
 
 
+def unclosed(traced: Any) -> core.Jaxpr:
+    """The steps and variables of a program, whether or not it comes with its constants."""
+    return getattr(traced, "jaxpr", traced)
+
+
 def bodies(step: core.JaxprEqn) -> list[Any]:
     """The programs that a call, a branch or a loop runs."""
     values = (x for p in step.params.values() for x in (p if type(p) is tuple else (p,)))
@@ -30,21 +37,43 @@ def bodies(step: core.JaxprEqn) -> list[Any]:
 
 def equations(traced: Any) -> Iterator[core.JaxprEqn]:
     """Every step, with those inside calls, branches and loops."""
-    for step in _open(traced).eqns:
+    for step in unclosed(traced).eqns:
         yield step
         for body in bodies(step):
             yield from equations(body)
 
 
+def interpret(
+    traced: Any,
+    inputs: Sequence[T],
+    apply: Callable[[core.JaxprEqn, list[T]], Sequence[T]],
+    constant: Callable[[Any], T],
+) -> list[T]:
+    """Run a program on values of one's own, and return those of its outputs.
+
+    `apply` gives a step's outputs from its operands. `constant` gives the value of a `Literal`, or
+    of an array that the program closes over.
+    """
+    jaxpr, consts = unclosed(traced), map(constant, getattr(traced, "consts", ()))
+    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*consts, *inputs], strict=True))
+
+    def read(atoms: Sequence[Any]) -> list[T]:
+        return [constant(x) if isinstance(x, core.Literal) else known[x] for x in atoms]
+
+    for step in jaxpr.eqns:
+        known.update(zip(step.outvars, apply(step, read(step.invars)), strict=True))
+    return read(jaxpr.outvars)
+
+
 def is_users(step: core.JaxprEqn) -> bool:
     """Whether the step calls a function that a user may have written or wrapped."""
-    sources = (_open(body).debug_info.func_src_info or "" for body in bodies(step))
+    sources = (unclosed(body).debug_info.func_src_info or "" for body in bodies(step))
     return not all(source.partition(" at ")[2].startswith(_PURE) for source in sources)
 
 
 def scan_layout(step: core.JaxprEqn) -> tuple[int, int]:
     """How many constants and carries a scan has. What is scanned over has one more axis outside."""
-    body = _open(step.params["jaxpr"])
+    body = unclosed(step.params["jaxpr"])
 
     def unstacked(outer: Sequence[Any], inner: Sequence[Any]) -> int:
         return sum(_shape(a) == _shape(b) for a, b in zip(outer, inner, strict=True))
@@ -59,7 +88,7 @@ def signature(traced: Any, differentiable: bool) -> Hashable:
     A user's own rule for a derivative is traced only when it is needed. So a program that has one
     and is `differentiable` equals no other.
     """
-    jaxpr = _open(traced)
+    jaxpr = unclosed(traced)
     numbers = {var: i for i, var in enumerate([*jaxpr.constvars, *jaxpr.invars])}
 
     def name(atom: Any) -> Hashable:
@@ -104,16 +133,7 @@ def flow(traced: Any, inputs: Sequence[Labels], rule: Rule = lambda _, met: met)
     Calls, branches and loops are followed. Any other step gives its outputs `rule(step, labels)`,
     for the labels of all its operands.
     """
-    jaxpr = _open(traced)
-    known = dict(zip(jaxpr.invars, inputs, strict=True))
-
-    def read(atom: Any) -> Labels:
-        return frozenset() if isinstance(atom, core.Literal) else known.get(atom, frozenset())
-
-    for step in jaxpr.eqns:
-        made = _through(step, [read(atom) for atom in step.invars], rule)
-        known.update(zip(step.outvars, made, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
+    return interpret(traced, inputs, partial(_through, rule=rule), lambda _: frozenset())
 
 
 def _through(step: core.JaxprEqn, given: list[Labels], rule: Rule) -> list[Labels]:
@@ -144,10 +164,6 @@ def _settle(turn: Callable[[list[Labels]], list[Labels]], carry: list[Labels]) -
     while (after := [a | b for a, b in zip(carry, turn(carry), strict=False)]) != carry:
         carry = after
     return carry
-
-
-def _open(traced: Any) -> core.Jaxpr:
-    return getattr(traced, "jaxpr", traced)
 
 
 def _shape(atom: Any) -> tuple[int, ...]:

@@ -44,7 +44,7 @@ class Source(Pytree):
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Mark:
+class Stamp:
     """Shows that a source is current. `values` enter the key of compiled code."""
 
     values: tuple[Hashable, ...]
@@ -77,7 +77,7 @@ def current(x: T) -> T:
         name for name in ("start", *x._array_methods(()), *x._other_methods()) if _is_users(x, name)
     }:
         return replaced(source, **_methods(source, own))
-    return replaced(source, _is_current=Mark(())) if functions else source
+    return replaced(source, _is_current=Stamp(())) if functions else source
 
 
 def replaced(x: T, **fields: Any) -> T:
@@ -133,7 +133,7 @@ def _methods(source: Source, own: set[str]) -> dict[str, Any]:
                 continue
     uses = (use for name, use in source._other_methods().items() if name in own)
     return found | {
-        "_is_current": Mark(tuple(_values(trace(Partial(use, source))) for use in uses))
+        "_is_current": Stamp(tuple(_values(trace(Partial(use, source))) for use in uses))
     }
 
 

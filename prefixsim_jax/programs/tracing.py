@@ -10,14 +10,19 @@ import numpy as np
 from jax.extend import core
 
 from prefixsim_jax.programs import closures
-from prefixsim_jax.programs.reading import bodies, equations, is_users
+from prefixsim_jax.programs.reading import bodies, equations, interpret, is_users
 
 # Under a new value of this, JAX traces every function anew, and keeps what it has compiled.
 _CONTEXT, _SERIAL = jax.make_user_context(None), itertools.count()
 
 
 def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, Any]:
-    """The program of `function(*args)`, and the shapes of its result."""
+    """The program of `function(*args)`, and the shapes of its result.
+
+    JAX converts a 64-bit NumPy array once, and serves that copy to every caller, at any precision,
+    for as long as one cached trace holds it. It has no way to drop one copy. So its caches are
+    cleared, but only once a copy is seen to differ from its array.
+    """
     traced, shapes = _anew(function, args)
     if any(isinstance(x, np.ndarray) for x in constants(traced)) and _stale((function, args)):
         del traced
@@ -71,7 +76,7 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
 
 
 def _stale(function: Any) -> bool:
-    """JAX copies an array once, and serves that copy at any precision while a trace holds it."""
+    """Whether it names an array for which JAX serves other values."""
     with np.errstate(all="ignore"):
         return any(
             x.astype(jax.dtypes.canonicalize_dtype(x.dtype)).tobytes() != copy.tobytes()
@@ -87,19 +92,11 @@ def _holds_constants(step: core.JaxprEqn) -> bool:
 
 
 def _inlined(traced: core.ClosedJaxpr, args: Any) -> list[Any]:
-    jaxpr = traced.jaxpr
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, *args], strict=True))
-
-    def read(atom: Any) -> Any:
-        return atom.val if isinstance(atom, core.Literal) else known[atom]
-
-    for step in jaxpr.eqns:
-        operands, primitive = [read(atom) for atom in step.invars], step.primitive
+    def apply(step: core.JaxprEqn, operands: list[Any]) -> list[Any]:
         if _holds_constants(step):
-            made = _inlined(bodies(step)[0], operands)
-        else:
-            with step.ctx.manager:
-                made = primitive.bind(*operands, **primitive.get_bind_params(step.params))
-        made = made if primitive.multiple_results else [made]
-        known.update(zip(step.outvars, made, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
+            return _inlined(bodies(step)[0], operands)
+        with step.ctx.manager:
+            made = step.primitive.bind(*operands, **step.primitive.get_bind_params(step.params))
+        return made if step.primitive.multiple_results else [made]
+
+    return interpret(traced, args, apply, lambda x: x.val if isinstance(x, core.Literal) else x)

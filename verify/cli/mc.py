@@ -12,6 +12,7 @@ import typer
 
 from verify.cli.errors import refusing_bad_input
 from verify.cli.mc_arguments import keywords, user_files
+from verify.support import output, pictures
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -67,21 +68,16 @@ def _run(
 
     from verify import montecarlo
     from verify.montecarlo.devices import select
-    from verify.montecarlo.result import picture_format
-    from verify.support import output
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with refusing_bad_input():
         if distributed or any(each is not None for each in (coordinator, processes, process_id)):
             montecarlo.connect(coordinator, processes, process_id, timeout)
-        for file in map(Path, user_files(parameters)):
-            if any(path and path.resolve() == file.resolve() for path in (json, csv, plot)):
-                raise ValueError(f"the result would overwrite the code in {file}")
         if plot:
-            picture_format(plot)
+            pictures.format_of(plot)
         select(device, devices)  # First, since asking JAX anything fixes its number of CPU devices.
         if leads := jax.process_index() == 0:
-            output.check_writable(json, csv, plot)
+            output.check_writable(json, csv, plot, inputs=user_files(parameters))
         try:
             result = getattr(montecarlo, experiment)(
                 **keywords(parameters),  # Only now, since a user's file may start JAX.

@@ -1,20 +1,14 @@
 """`prefixsim verify`."""
 
 import time
-from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from verify.cli.errors import refusing_bad_input
-
-if TYPE_CHECKING:
-    from verify.checking.catalogue import Catalogue
-    from verify.checking.runner import Profile as Level
-    from verify.checking.runner import Result
-    from verify.report.run import Run
+from verify.support import output, process
 
 
 class Profile(StrEnum):
@@ -55,11 +49,12 @@ def command(
     """
     from rich.console import Console
 
-    from verify.report import terminal
+    from verify.report import overview, terminal
+    from verify.report.document import document
     from verify.report.run import Run
+    from verify.running.many import check_many
     from verify.running.pool import WorkerError, default_jobs
     from verify.running.selection import beside_paper, checking, load_claims, select
-    from verify.support import output, process
 
     files = tuple(dict.fromkeys(t for t in targets or () if t.endswith(".py")))
     names = [target for target in targets or () if target not in files]
@@ -69,10 +64,7 @@ def command(
     with refusing_bad_input():
         if list_only and (json or html):
             raise ValueError("--list checks nothing, so it has no --json or --html to write")
-        for path in filter(None, (json, html)):
-            if any(path.resolve() == Path(file).resolve() for file in files):
-                raise ValueError(f"the report would overwrite the claims in {path}")
-        output.check_writable(json, html)
+        output.check_writable(json, html, inputs=files)
         own = [claim for file in files for claim in load_claims(file)]
         claims = beside_paper(own)
         ids = select(claims, names) if names else [claim.id for claim in own] or list(claims)
@@ -86,17 +78,19 @@ def command(
 
     # A researcher's file has been run in this process, and must not be run again in others.
     jobs = 1 if own else jobs or default_jobs(claims, ids)
-    level: Level = "full" if profile is Profile.FULL else "quick"
     try:
-        results, falsified, origin = _check(claims, ids, seed, level, twins, jobs, json or html)
+        # A report that goes to a file names the device even if no check used one.
+        results, falsified, origin = check_many(
+            claims, ids, seed, profile.value, twins, jobs, start_jax=bool(json or html)
+        )
     except WorkerError as error:
         typer.echo(f"error: {error}", err=True)
         raise typer.Exit(1) from None
     seconds = time.perf_counter() - started
-    run = Run(claims, results, origin or {}, level, seconds, falsified, files, strict)
+    run = Run(claims, results, origin or {}, profile.value, seconds, falsified, files, strict)
 
     if not origin:
-        console.print(terminal.table(run))
+        console.print(overview.table(results.values()))
         console.print(f"Interrupted after {len(results)} of {len(ids)} claims; no file is written.")
         raise typer.Exit(130)
     try:
@@ -104,63 +98,10 @@ def command(
         console.print(terminal.report(run, explain, steps))
     finally:  # A closed pipe must not cost the files.
         with refusing_bad_input():
-            _write(run, json, html)
+            if json:
+                output.write_json(json, document(run))
+            if html:
+                from verify.report.page import page
+
+                output.write_atomically(html, page(run))
     raise typer.Exit(0 if run.passed else 1)
-
-
-def _write(run: "Run", json: Path | None, html: Path | None) -> None:
-    from verify.report.document import document
-    from verify.support import output
-
-    if json:
-        output.write_json(json, document(run))
-    if html:
-        from verify.report.page import page
-
-        output.write_atomically(html, page(run))
-
-
-def _check(
-    claims: "Catalogue",
-    ids: list[str],
-    seed: int,
-    profile: "Level",
-    twins: bool,
-    jobs: int,
-    file: Path | None,
-) -> tuple[dict[str, "Result"], dict[str, "Result"], dict[str, Any] | None]:
-    """The claims' results, their twins', and the provenance, which is None after an interrupt.
-
-    A report that goes to a file names the device even if no check used one.
-    """
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-    from verify.checking.runner import Runner
-    from verify.running.pool import Pool
-    from verify.support.output import provenance
-
-    console = Console(stderr=True)
-    name = TextColumn("{task.description}", markup=False)
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), name
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task, origin = bar.add_task("", total=len(ids)), None
-    found: dict[str, tuple[Result, Result | None]] = {}
-
-    def record(result: "Result", twin: "Result | None") -> None:
-        found[result.claim.id] = result, twin
-        bar.update(task, advance=1, description=result.claim.id)
-
-    with bar, suppress(KeyboardInterrupt):
-        if jobs > 1:
-            with Pool(claims, seed, profile, jobs) as pool:
-                pool.check(ids, twins, record)
-                origin = pool.provenance(start_jax=bool(file))
-        else:
-            runner = Runner(claims, seed, profile)
-            for id in ids:
-                wanted = twins and claims[id].twin is not None
-                record(runner.result(id), runner.twin(id) if wanted else None)
-            origin = provenance(seed, start_jax=bool(file))
-    results = {id: found[id][0] for id in ids if id in found}
-    return results, {id: twin for id in results if (twin := found[id][1])}, origin

@@ -29,7 +29,9 @@ class Checked(NamedTuple):
 
 
 Trial = Callable[[Array, Any], Array | Checked]
+Bounds = tuple[float, float]
 
+_UNBOUNDED = (-math.inf, math.inf)
 _LANES = {"cpu": 2**13}
 _COMPILER = {
     "cpu": {
@@ -67,7 +69,7 @@ class Point(NamedTuple):
     inputs: Any
     depth: int
     width: int = 1
-    bounds: tuple[float, float] = (-math.inf, math.inf)
+    bounds: Bounds = _UNBOUNDED
     block: int | None = None
 
     @property
@@ -99,14 +101,14 @@ def rounds(point: Point, mesh: Mesh, start: int, stop: int) -> Iterator[np.ndarr
 
 
 @lru_cache(maxsize=32)
-def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
-    """The jitted function from key data, inputs, a plan and bounds to each slot's encoded sums.
+def program(trial: Trial, lanes: int, mesh: Mesh, bounds: Bounds = _UNBOUNDED) -> Any:
+    """The jitted function from key data, inputs and a plan to each slot's encoded sums.
 
     One more row follows a slot's sums: how many of its trials are faulty, the lane of the first,
     and the type and bytes of that trial's faulty value.
     """
 
-    def device(key_data: Array, inputs: Any, plan: Array, bounds: Array) -> Array:
+    def run(key_data: Array, inputs: Any, plan: Array) -> Array:
         root, lane = jax.random.wrap_key_data(key_data, impl="threefry2x32"), jnp.arange(lanes)
 
         @jax.jit
@@ -131,16 +133,12 @@ def program(trial: Trial, lanes: int, mesh: Mesh) -> Any:
     whole, split = PartitionSpec(), PartitionSpec(AXIS)
     # check_vma refuses the loops here, which start from constants. Devices exchange nothing.
     sharded = jax.shard_map(
-        device, mesh=mesh, in_specs=(whole, whole, split, whole), out_specs=split, check_vma=False
+        run, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False
     )
-
-    def run(key_data: Array, inputs: Any, plan: Array, bounds: Any = (-math.inf, math.inf)) -> Any:
-        return sharded(key_data, inputs, plan, jnp.asarray(bounds, float))
-
-    return jax.jit(run, compiler_options=_COMPILER.get(mesh.devices[0].platform))
+    return jax.jit(sharded, compiler_options=_COMPILER.get(mesh.devices[0].platform))
 
 
-def _check(values: Array, bounds: Array) -> Checked:
+def _check(values: Array, bounds: Bounds) -> Checked:
     inside = (bounds[0] <= values[0]) & (values[0] <= bounds[1])
     shown = jnp.where(inside, jnp.abs(values).sum(axis=0), values[0])
     return Checked(values, shown.astype(float), inside)

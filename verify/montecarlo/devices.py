@@ -5,10 +5,13 @@ import ipaddress
 import os
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from verify.support.process import cores
 
 AXIS = "devices"
 
@@ -70,7 +73,7 @@ def select(platform: str | None = None, count: int | None = None) -> Mesh:
     forced = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if not forced and jax.config.values["jax_num_cpu_devices"] < 0:
         with contextlib.suppress(RuntimeError):  # Too late, once JAX has started.
-            jax.config.update("jax_num_cpu_devices", min(count or _cores(), max(_cores(), _SPARE)))
+            jax.config.update("jax_num_cpu_devices", min(count or cores(), max(cores(), _SPARE)))
     try:
         found = jax.devices(platform)
     except RuntimeError as error:
@@ -87,9 +90,19 @@ def select(platform: str | None = None, count: int | None = None) -> Mesh:
     return Mesh(np.array(chosen), (AXIS,))
 
 
-def _cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def broadcast(mesh: Mesh, tree: Any) -> Any:
+    """Each array on every device of every process. A mutable array stays where it is."""
+
+    def place(x: Any) -> Any:
+        if isinstance(x, jax.Ref):
+            return x
+        if isinstance(x, jax.Array) and jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key):
+            words = place(jax.random.key_data(x))
+            return jax.random.wrap_key_data(words, impl=jax.random.key_impl(x))
+        everywhere = NamedSharding(mesh, PartitionSpec())
+        return jax.make_array_from_process_local_data(everywhere, np.asarray(x))
+
+    return jax.tree.map(place, tree)
 
 
 def scatter(mesh: Mesh, rows: np.ndarray) -> jax.Array:

@@ -6,20 +6,18 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import jax
 import numpy as np
-from jax.sharding import NamedSharding, PartitionSpec
-from rich import progress
-from rich.console import Console
+from rich.progress import TaskProgressColumn, TimeRemainingColumn
 
 from verify.montecarlo import blocks, checkpoint, devices, sums
 from verify.montecarlo.blocks import Point
 from verify.support import parameters
 from verify.support.output import provenance
+from verify.support.progress import progress_bar
 
 
 @dataclass(frozen=True)
@@ -69,12 +67,19 @@ class Engine:
         release_points: int = 0,
         **options: Any,
     ) -> None:
-        self.options, self.experiment, self.sweep = Options(**options), experiment, dict(sweep)
+        self.options = Options(**options)
         self.trials = parameters.whole(trials, "trials", 2, 2**62)
         self.mesh = devices.select(self.options.device, self.options.devices)
         first = self.mesh.devices[0]
-        self.origin = provenance(self.options.seed)
-        self.origin["device"] = {
+        # The `run` of the result, which is complete once the `with` block has ended.
+        self.record: dict[str, Any] = {
+            "experiment": experiment,
+            "parameters": dict(sweep),
+            "trials": self.trials,
+            "alpha": self.options.alpha,
+            **provenance(self.options.seed),
+        }
+        self.record["device"] = {
             "platform": first.platform,
             "kind": first.device_kind,
             "count": self.mesh.size,
@@ -87,38 +92,30 @@ class Engine:
             "trials": self.trials,
             "seed": self.options.seed,
             "device": platform.machine() if first.platform == "cpu" else first.device_kind,
-            "precision": self.origin["precision"],
-            **{name: self.origin["versions"][name] for name in checkpoint.RELEASES},
+            "precision": self.record["precision"],
+            **{name: self.record["versions"][name] for name in checkpoint.RELEASES},
         }
         self._release_points = release_points
         if release_points:
-            self._identity[checkpoint.MEASURED] = self.origin["versions"]["prefixsim-jax"]
+            self._identity[checkpoint.MEASURED] = self.record["versions"]["prefixsim-jax"]
         leads, directory = jax.process_index() == 0, self.options.checkpoint
         self._file = None
         if leads and directory is not None:
             self._file = checkpoint.Checkpoint(directory, self._identity)
-        console = Console(stderr=True)
-        self._bar = progress.Progress(
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("{task.description}", markup=False),
-            console=console,
-            transient=True,
-            disable=not (self.options.progress and leads and console.is_terminal),
-        )
+        columns = TaskProgressColumn(), TimeRemainingColumn()
+        self._bar = progress_bar(*columns, wanted=self.options.progress and leads)
         self._task = self._bar.add_task("", total=None)
 
     def __enter__(self) -> Self:
         self._started = self._saved = time.monotonic()
         self._tallies = self._resume()
-        self.resumed = sum(tally.trials for tally in self._tallies.values())
+        self.record["resumed_trials"] = sum(tally.trials for tally in self._tallies.values())
         self._on_disk = dict(self._tallies)
         self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.seconds = time.monotonic() - self._started
+        self.record["seconds"] = time.monotonic() - self._started
         try:
             self._save()
         finally:
@@ -146,18 +143,16 @@ class Engine:
         if start == self.trials:
             return
         mesh, lanes = self.mesh, point.lanes(self.mesh.devices[0].platform)
-        program = blocks.program(point.trial, lanes, mesh)
-        everywhere = NamedSharding(mesh, PartitionSpec())
-        key_data, inputs, bounds = jax.tree.map(
-            partial(_spread, everywhere),
-            (point.key_data(self.options.seed), point.inputs, np.array(point.bounds, float)),
+        program = blocks.program(point.trial, lanes, mesh, point.bounds)
+        key_data, inputs = devices.broadcast(
+            mesh, (point.key_data(self.options.seed), point.inputs)
         )
 
         def rounds(start: int, stop: int) -> Iterator[sums.Tally]:
             # One round is queued behind the one that is running, so no device waits for the host.
             queue: deque[tuple[np.ndarray, jax.Array]] = deque()
             for plan in blocks.rounds(point, mesh, start, stop):
-                encoded = program(key_data, inputs, devices.scatter(mesh, plan), bounds)
+                encoded = program(key_data, inputs, devices.scatter(mesh, plan))
                 queue.append((plan, devices.replicate(mesh, encoded)))
                 if len(queue) > 1:
                     yield blocks.tally(point, *map(np.asarray, queue.popleft()))
@@ -196,7 +191,7 @@ class Engine:
         if "error" in heard[0]:
             raise checkpoint.CheckpointError(heard[0]["error"])
         if self._release_points:
-            self.origin[checkpoint.MEASURED] = heard[0]["measured"]
+            self.record[checkpoint.MEASURED] = heard[0]["measured"]
         return checkpoint.parse(heard[0]["points"])
 
     def _save(self) -> None:
@@ -204,13 +199,3 @@ class Engine:
             self._file.save(self._tallies)
             self._on_disk = dict(self._tallies)
         self._saved = time.monotonic()
-
-
-def _spread(sharding: NamedSharding, x: Any) -> Any:
-    """`x` on every device of every process. A mutable array stays where it is."""
-    if isinstance(x, jax.Ref):
-        return x
-    if isinstance(x, jax.Array) and jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key):
-        words = _spread(sharding, jax.random.key_data(x))
-        return jax.random.wrap_key_data(words, impl=jax.random.key_impl(x))
-    return jax.make_array_from_process_local_data(sharding, np.asarray(x))

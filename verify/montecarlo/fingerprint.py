@@ -8,13 +8,14 @@ of independent steps do not. That order can vary with Python's hash seed, as it 
 import hashlib
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend import core
 
-from prefixsim_jax.programs.reading import bodies, equations, scan_layout
+from prefixsim_jax.programs.reading import bodies, equations, interpret, scan_layout, unclosed
 
 _CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2"}
 _OPAQUE = {"pure_callback", "io_callback", "buffer_callback", "ffi_call", "get", "swap", "freeze"}
@@ -42,20 +43,11 @@ def digest(*parts: Any) -> str:
 
 
 def _outputs(traced: Any, inputs: Sequence[str], nesting: int) -> list[str]:
-    jaxpr, constants = getattr(traced, "jaxpr", traced), getattr(traced, "consts", ())
-    known = dict(zip(jaxpr.constvars, map(_array, constants), strict=True))
-    known.update(zip(jaxpr.invars, inputs, strict=True))
+    return interpret(traced, inputs, partial(_apply, nesting=nesting), _constant)
 
-    def read(atom: Any) -> str:
-        return (
-            digest(_type(atom), _array(atom.val)) if isinstance(atom, core.Literal) else known[atom]
-        )
 
-    for step in jaxpr.eqns:
-        operands = [read(atom) for atom in step.invars]
-        made = _apply(step, operands, nesting)
-        known.update(zip(step.outvars, made, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
+def _constant(x: Any) -> str:
+    return digest(_type(x), _array(x.val)) if isinstance(x, core.Literal) else _array(x)
 
 
 def _apply(step: core.JaxprEqn, operands: list[str], nesting: int) -> list[str]:
@@ -87,8 +79,7 @@ def _apply(step: core.JaxprEqn, operands: list[str], nesting: int) -> list[str]:
 
 def _describe(value: Any) -> Any:
     if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-        jaxpr = getattr(value, "jaxpr", value)
-        inputs = [digest("input", i, _type(atom)) for i, atom in enumerate(jaxpr.invars)]
+        inputs = [digest("input", i, _type(atom)) for i, atom in enumerate(unclosed(value).invars)]
         return _outputs(value, inputs, 0)
     if isinstance(value, dict):
         return [(name, _describe(value[name])) for name in sorted(value) if "sharding" not in name]

@@ -15,7 +15,7 @@ import numpy as np
 from jax.extend import core
 
 from prefixsim_jax.programs import closures, tracing
-from prefixsim_jax.programs.reading import bodies, is_users
+from prefixsim_jax.programs.reading import bodies, is_users, unclosed
 from prefixsim_jax.programs.source import KEY
 
 
@@ -57,7 +57,7 @@ def _numbers(traced: core.ClosedJaxpr) -> dict[Hashable, np.ndarray]:
     """The trial's constants, each by a place that is the same at either precision."""
     found = [("array", x) for x in tracing.constants(traced) if isinstance(x, np.ndarray)]
     for step in _own_steps(traced):
-        ends = [atom for body in bodies(step) for atom in getattr(body, "jaxpr", body).outvars]
+        ends = [atom for body in bodies(step) for atom in unclosed(body).outvars]
         for atom in (*step.invars, *ends):
             # What is left of a seed is as good a seed.
             if isinstance(atom, core.Literal) and step.primitive.name != "random_seed":
@@ -73,7 +73,7 @@ def _numbers(traced: core.ClosedJaxpr) -> dict[Hashable, np.ndarray]:
 
 def _own_steps(traced: Any) -> Iterator[core.JaxprEqn]:
     """Not those inside a library's functions, which choose masks and limits by the precision."""
-    for step in getattr(traced, "jaxpr", traced).eqns:
+    for step in unclosed(traced).eqns:
         yield step
         if step.primitive.name != "jit" or is_users(step):
             for body in bodies(step):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from prefixsim_jax.programs.reading import bodies, equations, is_users
+from prefixsim_jax.programs.reading import bodies, equations, is_users, unclosed
 
 # The turns allowed for a `while_loop` that names no larger number, and for one of JAX's samplers.
 _TURNS, _REJECTIONS = 1000, 16
@@ -40,7 +40,7 @@ def allowance(found: list[Error], span: float, size: float) -> float:
 
 def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
     """`given` holds the inputs that are constants, and None for the others."""
-    jaxpr = getattr(traced, "jaxpr", traced)
+    jaxpr = unclosed(traced)
     known = dict(zip(jaxpr.invars, given, strict=True))
     known.update(zip(jaxpr.constvars, getattr(traced, "consts", ()), strict=False))
     for step in jaxpr.eqns:
@@ -58,7 +58,7 @@ def _errors(traced: Any, given: list[Any], turns: float) -> Iterator[Error]:
             yield from _errors(bodies(step)[0], values, turns)
         elif inner := bodies(step):
             for body in inner:
-                unknown = [None] * len(getattr(body, "jaxpr", body).invars)
+                unknown = [None] * len(unclosed(body).invars)
                 yield from _errors(body, unknown, turns * _turns(step, values))
         elif _is_bitcast(step) and any(x.primitive.name == "random_bits" for x in jaxpr.eqns):
             yield _floats(step.outvars[0].aval, turns)

@@ -15,15 +15,13 @@ from rich.table import Table
 from rich.text import Text
 
 from verify.montecarlo.checkpoint import MEASURED
-from verify.montecarlo.engine import Engine
-from verify.support import output
+from verify.support import output, pictures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 
-PICTURES = (".png", ".svg", ".pdf")
 # The fields of a row, a document, a CSV line or a checkpoint, which a sweep's names must avoid.
 FIELDS = frozenset(
     {"trials", "mean", "low", "high", "interval", "standard_error", "bound", "side", "verdict"}
@@ -87,9 +85,7 @@ class Result(JupyterMixin):
 
     def write_plot(self, path: str | Path) -> None:
         """The figure, as PNG, SVG or PDF by the path's suffix."""
-        picture = io.BytesIO()
-        self.figure().savefig(picture, format=picture_format(Path(path)), dpi=110)
-        output.write_atomically(Path(path), picture.getvalue())
+        pictures.write(Path(path), self.figure(), dpi=110)
 
     def __rich__(self) -> Group:
         parts = [_table(self.rows, self.columns)]
@@ -110,25 +106,6 @@ _PLOTS: dict[str, Plot] = {}
 def plot_of(experiment: str) -> Callable[[Plot], Plot]:
     """Decorate the function that draws this experiment's results."""
     return lambda draw: _PLOTS.setdefault(experiment, draw)
-
-
-def describe(engine: Engine) -> dict[str, Any]:
-    """The `run` of a result."""
-    return {
-        "experiment": engine.experiment,
-        "parameters": engine.sweep,
-        "trials": engine.trials,
-        "alpha": engine.options.alpha,
-        **engine.origin,
-        "seconds": engine.seconds,
-        "resumed_trials": engine.resumed,
-    }
-
-
-def picture_format(path: Path) -> str:
-    if path.suffix.lower() not in PICTURES:
-        raise ValueError(f"cannot draw {path}: its name must end in {', '.join(PICTURES)}")
-    return path.suffix.lower()[1:]
 
 
 def _table(rows: list[Row], columns: tuple[str, ...]) -> Table:

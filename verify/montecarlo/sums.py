@@ -16,9 +16,8 @@ from jax import Array, lax
 _BITS, _DIGITS = 12, 5
 MAX_LANES = 2 ** (30 - _BITS)
 
+# Only values below this size may be encoded.
 LARGEST = 2.0**126
-
-_NOT_FINITE = 2**30
 
 
 class Moments(NamedTuple):
@@ -65,7 +64,7 @@ def encode(values: Array) -> Array:
     # 2**-exponent from its bits, since `ldexp` is only as exact as the device's `pow`.
     scale = lax.bitcast_convert_type((127 - exponent) << 23, jnp.float32)
     scaled = values * scale.astype(values.dtype)
-    fields = [jnp.where((jnp.abs(values) < LARGEST).all(), exponent, _NOT_FINITE)]
+    fields = [exponent]
     for rest in (scaled, scaled * scaled):
         for _ in range(_DIGITS):
             digit = jnp.trunc(rest * 2**_BITS)
@@ -76,8 +75,6 @@ def encode(values: Array) -> Array:
 
 def decode(blocks: np.ndarray, trials: int) -> Tally:
     """On the host: the tally of encoded values, of shape (blocks, quantities, fields)."""
-    if (blocks[..., 0] == _NOT_FINITE).any():
-        raise FloatingPointError("a trial gave NaN or overflowed")
     sums = []
     for quantity in blocks.swapaxes(0, 1):
         total = squares = Fraction(0)

@@ -37,12 +37,15 @@ def overview(run: Run, steps: bool) -> Iterator[RenderableType]:
     parts = {"Statements": [r for r in shown if r not in library], "The library": library}
     for heading, part in parts.items():
         if part:
-            yield from (Text(heading, "bold underline"), table(part, margins=steps), Text())
+            yield from _section(heading, table(part, margins=steps))
     for severity, errors in run.errors.items():
         if errors:
-            heading = f"Errata, {severity}"
-            yield Text.assemble((heading, "bold underline"), f" ({SEVERITY_MEANINGS[severity]})")
-            yield from (_errata(run, errors), Text())
+            meaning = f" ({SEVERITY_MEANINGS[severity]})"
+            yield from _section(f"Errata, {severity}", _errata(run, errors), meaning)
+
+
+def _section(heading: str, rows: Table, remark: str = "") -> tuple[RenderableType, ...]:
+    return Text.assemble((heading, "bold underline"), remark), rows, Text()
 
 
 def _opening(run: Run, margins: bool) -> Iterator[RenderableType]:
@@ -56,11 +59,7 @@ def _opening(run: Run, margins: bool) -> Iterator[RenderableType]:
         outcome.append(" The main results stand.")
     yield from (outcome, Text(_VERDICT_KEY, "dim"), Text())
     if main:
-        yield from (
-            Text("Main results", "bold underline"),
-            table(main, margins, MAIN_RESULTS),
-            Text(),
-        )
+        yield from _section("Main results", table(main, margins, MAIN_RESULTS))
 
 
 def hidden_steps(run: Run) -> set[str]:

@@ -21,7 +21,7 @@ from verify.support.output import printable
 def report(run: Run, explain: bool, steps: bool = False) -> Group:
     """Every claim in full if `explain`; the overview; what went wrong in full; the summary."""
     if explain:
-        rows: list[RenderableType] = [table(run), Text()] if len(run.results) > 1 else []
+        rows = (overview.table(run.results.values()), Text()) if len(run.results) > 1 else ()
         return Group(*(_explanation(run, id, steps) for id in run.results), *rows, _summary(run))
     causes = [_explanation(run, id, steps) for id in run.root_causes]
     return Group(*overview.overview(run, steps), *causes, _summary(run, not steps))
@@ -33,11 +33,6 @@ def listing(claims: Iterable[Claim | Heading]) -> Table:
     for claim in claims:
         rows.add_row(Text(claim.id), Text(to_text(claim.title)))
     return rows
-
-
-def table(run: Run) -> Table:
-    """One row a claim."""
-    return overview.table(run.results.values())
 
 
 def _explanation(run: Run, id: str, steps: bool) -> Group:
@@ -119,10 +114,8 @@ def _facts(run: Run, result: Result, steps: bool) -> Iterator[tuple[str, Rendera
     if claim.erratum:
         yield "erratum", to_text(claim.erratum)
         repeats = f"; the same error as {claim.same_as}" if claim.same_as else ""
-        yield (
-            "severity",
-            f"{claim.severity}: {SEVERITY_MEANINGS[claim.severity or 'false']}{repeats}",
-        )
+        meaning = SEVERITY_MEANINGS[claim.severity or "false"]
+        yield "severity", f"{claim.severity}: {meaning}{repeats}"
         touched = ", ".join(touched_by(run.claims, claim.id))
         caveat = "their printed proofs rely on it, and each has its own verdict"
         yield "touches", f"{touched} ({caveat})" if touched else "no other statement"

@@ -17,10 +17,13 @@ from typing import Any
 from verify.checking.catalogue import Catalogue
 from verify.checking.runner import Profile, Result
 from verify.running.worker import send
+from verify.support.process import cores
 
 # A worker peaks near 1 GB.
 _MOST_BY_DEFAULT = 4
 _FEWEST_MODULES = 8
+# These sections compile the library, which is slow. They start first, so that short ones come last.
+_FIRST = ("L", "5", "3", "E")
 
 
 class WorkerError(RuntimeError):
@@ -33,8 +36,7 @@ def default_jobs(claims: Catalogue, ids: Sequence[str]) -> int:
     # Settings made in this process would not reach a worker, and a TPU serves one process only.
     if few or "jax" in sys.modules or find_spec("libtpu"):
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_BY_DEFAULT)
+    return min(cores(), _MOST_BY_DEFAULT)
 
 
 class Pool:
@@ -70,7 +72,7 @@ class Pool:
                 idle.put(worker)
 
         with ThreadPoolExecutor(len(self._workers)) as threads:
-            tasks = [threads.submit(run, groups[name]) for name in sorted(groups, key=_turn)]
+            tasks = [threads.submit(run, group) for group in sorted(groups.values(), key=_turn)]
             try:
                 for task in as_completed(tasks):
                     task.result()
@@ -133,6 +135,7 @@ class Pool:
         return reply[1]
 
 
-def _turn(module: str) -> tuple[bool, str]:
-    """The long checks, which compile the library, go first so that the short ones fill the end."""
-    return ".library." not in module and ".simulation." not in module, module
+def _turn(ids: list[str]) -> int:
+    """When the claims of one module start: with the earliest section that any of them is in."""
+    sections = {id.partition(".")[0] for id in ids}
+    return next((i for i, section in enumerate(_FIRST) if section in sections), len(_FIRST))

@@ -8,7 +8,7 @@ import secrets
 import shutil
 import sys
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -39,11 +39,13 @@ def provenance(seed: int, *, start_jax: bool = True) -> dict[str, Any]:
     }
 
 
-def check_writable(*paths: Path | None) -> None:
-    """Raise `ValueError` now for outputs that could not be written once the work is done."""
+def check_writable(*paths: Path | None, inputs: Sequence[str | Path] = ()) -> None:
+    """Raise `ValueError` now for outputs that could not, or must not, be written after the work."""
     files = [path for path in paths if path is not None]
     for path in files:
         try:
+            if any(path.resolve() == Path(each).resolve() for each in inputs):
+                raise ValueError(f"cannot write {path}: that would overwrite an input")
             if path.is_dir():
                 raise ValueError(f"cannot write {path}: it is a directory")
             if path.exists() and not os.access(path, os.W_OK):

@@ -1,44 +1,69 @@
-"""The command's arguments, checked before anything is loaded or spent."""
+"""The command's options, checked before anything is loaded or spent."""
 
 import re
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import Annotated, Any
 
-from verify.support import output
+import typer
+
+from verify.support import output, pictures
 from verify.support.parameters import whole
-
-PICTURES = ".png", ".svg", ".pdf"
 
 _COUNT = re.compile(r"([0-9]+(?:\.[0-9]+)?(?:[eE]\+?[0-9]{1,6})?)|(?:([0-9]+)\*)?2\^([0-9]{1,7})")
 
 
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
 @dataclass
 class Request:
-    file: Path | None
-    eps: float
-    alpha: float
-    sampler: str | None
-    against: str | None
-    n: int | None
-    max_samples: float | None
-    check_conditioning: bool
-    cost: bool
-    seed: int
-    json: Path | None
-    plain: bool
-    near: float | None
-    far: float | None
-    program: str | None
-    timeout: float | None
-    count: str | None
-    checkpoint: Path | None
-    plot: Path | None
+    file: Annotated[Path | None, typer.Argument(metavar="FILE.cnf", help="A DIMACS formula.")] = (
+        None
+    )
+    eps: Annotated[float, typer.Option(help="Half the width of the interval.")] = 0.1
+    alpha: Annotated[float, typer.Option(help="The chance that the interval misses.")] = 0.05
+    sampler: Annotated[
+        str | None, _option("NAME", "cmsgen (the default), unigen, or your MODULE:FUNCTION.")
+    ] = None
+    against: Annotated[str | None, _option("NAME", "A second sampler, in place of the target.")] = (
+        None
+    )
+    n: Annotated[int | None, typer.Option(min=1, help="Bits a sample, if there is no file.")] = None
+    max_samples: Annotated[
+        float | None, typer.Option(min=1, help="Stop here, with a wider interval if need be.")
+    ] = None
+    check_conditioning: Annotated[
+        bool, typer.Option("--check-conditioning", help="Test conditioned against plain runs too.")
+    ] = False
+    cost: Annotated[bool, typer.Option("--cost", help="Show the worst-case cost and stop.")] = False
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**32 - 1, help="Seed of the sampler and the estimator.")
+    ] = 0
+    json: Annotated[Path | None, _option("FILE", "Write JSON.")] = None
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Measure the plain output, and find a witness.")
+    ] = False
+    near: Annotated[float | None, _option("A", "With --far: status 0 up to this distance.")] = None
+    far: Annotated[float | None, _option("B", "With --near: status 1 from this distance.")] = None
+    program: Annotated[
+        str | None,
+        typer.Option(
+            "--command", metavar="TEXT", help="A sampler to run: 'PROGRAM {cnf} {count} {seed}'."
+        ),
+    ] = None
+    timeout: Annotated[
+        float | None, _option("SECONDS", "The limit on one run of --command (600) or of unigen.")
+    ] = None
+    count: Annotated[str | None, _option("N", "The number of solutions, if known.")] = None
+    checkpoint: Annotated[Path | None, _option("DIR", "Keep samples here, and resume.")] = None
+    plot: Annotated[
+        Path | None, _option("FILE", "With --plain: draw each variable's frequency.")
+    ] = None
 
     def __post_init__(self) -> None:
-        for flag, path in ("--json", self.json), ("--plot", self.plot):
-            if path and self.file and path.resolve() == self.file.resolve():
-                raise ValueError(f"{flag} would overwrite the formula in {self.file}")
         if not (0 < self.eps < 1 and 0 < self.alpha < 1):
             raise ValueError(
                 f"--eps and --alpha must lie strictly between 0 and 1, got {self.eps}, {self.alpha}"
@@ -57,9 +82,6 @@ class Request:
                 self.timeout and self.program is None and "unigen" not in names
             ),
             "--plot draws the plain output, so it needs --plain": self.plot and not self.plain,
-            "--plot must end in .png, .svg or .pdf": (
-                self.plot and self.plot.suffix.lower() not in PICTURES
-            ),
             "--count is for a FILE.cnf, without --against": (
                 self.count is not None and (self.against or not self.file)
             ),
@@ -74,7 +96,9 @@ class Request:
         cap = self.max_samples
         self.cap = None if cap is None else whole(cap, "--max-samples", 1)
         self.solutions = None if self.count is None else _solutions(self.count)
-        output.check_writable(self.json, self.plot)
+        if self.plot:
+            pictures.format_of(self.plot)
+        output.check_writable(self.json, self.plot, inputs=[self.file] if self.file else [])
 
 
 def _solutions(text: str) -> int:

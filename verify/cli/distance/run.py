@@ -15,11 +15,6 @@ import numpy as np
 
 import prefixsim_jax as ps
 from prefixsim_jax import sat
-from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
-from prefixsim_jax.estimators.plain.result import PlainEstimate
-from prefixsim_jax.estimators.plain.rounds import plain_tv_cost
-from prefixsim_jax.estimators.tv.decide import Decision
-from prefixsim_jax.estimators.tv.estimate import decide_tv
 from prefixsim_jax.oracles.conditioning import plain_strings
 from prefixsim_jax.sat import engines
 from verify.cli import samplers
@@ -98,7 +93,7 @@ def _reference(request: Request, formula: sat.Formula, sides: list[Side]) -> tup
     if not request.file:
         return sat.target(formula, 2**formula.variables), None
     if engines.plainly_unsatisfiable(formula):
-        sat.uniform(formula, 0)
+        sat.uniform(formula, 0)  # Raises the error for a formula with no solution.
     if request.solutions:
         target = sat.target(formula, request.solutions)
         if not (request.cost or request.plain):
@@ -119,7 +114,7 @@ def _setting(
     request: Request, formula: sat.Formula, sides: list[Side], reference: Any, models: int | None
 ) -> Document:
     if request.plain:
-        worst = request.cap or plain_tv_cost(request.eps)
+        worst = request.cap or ps.plain_tv_cost(request.eps)
     else:
         worst = ps.tv_cost(sides[0].oracle, reference, request.eps, request.alpha).samples
     described = [side.sampler.measured(request.plain) for side in sides]
@@ -149,9 +144,11 @@ def _measure(
     estimator: Any
     if request.thresholds:
         near, far = request.thresholds
-        estimator = partial(decide_plain_tv if request.plain else decide_tv, near=near, far=far)
+        decide = ps.decide_plain_tv if request.plain else ps.decide_tv
+        estimator = partial(decide, near=near, far=far)
     else:
-        estimator = partial(estimate_plain_tv if request.plain else ps.estimate_tv, eps=request.eps)
+        estimate = ps.estimate_plain_tv if request.plain else ps.estimate_tv
+        estimator = partial(estimate, eps=request.eps)
     inputs = jax.random.key(request.seed), sides[0].oracle, reference
     before = np.sum([(side.oracle.samples, side.oracle.bits) for side in sides], axis=0)
     stop: BaseException | None = None
@@ -171,23 +168,21 @@ def _measure(
     if isinstance(stop, ps.RepeatError):
         latest = None
 
-    ends = (
-        map(float, (latest.value, latest.low, latest.high)) if latest is not None else (0.5, 0, 1)
-    )
+    ends = (0.5, 0, 1) if latest is None else (latest.value, latest.low, latest.high)
     document.update(zip(("value", "low", "high"), map(float, ends), strict=True))
     spent = np.sum([(side.oracle.samples, side.oracle.bits) for side in sides], axis=0) - before
     document["samples"], document["bits"] = spent.tolist()
     document["reached_eps"] = document["high"] - document["low"] <= 2 * request.eps + 1e-6
     if request.thresholds:
         final = None if stop else latest
-        document["decision"] = final.decision if isinstance(final, Decision) else "undecided"
+        document["decision"] = final.decision if isinstance(final, ps.Decision) else "undecided"
     if request.plain:
         document |= _findings(latest)
     return stop
 
 
 def _findings(found: ps.Estimate | None) -> Document:
-    if not isinstance(found, PlainEstimate):
+    if not isinstance(found, ps.PlainEstimate):
         return {"witness": None, "simplest": None, "support_too_large": False, "frequencies": None}
     witness, simplest = (each and each._asdict() for each in (found.witness, found.simplest))
     return {

@@ -10,7 +10,6 @@ import typer
 
 import prefixsim_jax as ps
 from prefixsim_jax import sat
-from prefixsim_jax.oracles.python import RepeatError
 from verify.support.output import printable
 
 Document = dict[str, Any]
@@ -43,11 +42,8 @@ def progress() -> Iterator[Callable[[ps.Estimate], None]]:
 def setting(document: Document, formula: sat.Formula, models: int | None) -> None:
     say("measured", document["measured"])
     say("against", document["against"])
-    say(
-        "size",
-        f"n = {document['n']}"
-        + (f", {_count(models)} solution{'s' * (models > 1)}" if models else ""),
-    )
+    solutions = f", {_count(models)} solution{'s' * (models > 1)}" if models else ""
+    say("size", f"n = {document['n']}{solutions}")
     hidden = set(map(abs, formula.weights)) - set(formula.sampled)
     if ignored := sum(formula.weights[v] != formula.weights[-v] for v in hidden):
         say("note", f"the target ignores the weights of variables that are not sampled ({ignored})")
@@ -62,18 +58,16 @@ def result(document: Document, stop: BaseException | None) -> None:
         _witnesses(document)
     if document["non_solutions"]:
         literals = document["non_solution"]
-        shown = " ".join(map(str, literals[:_MOST_LITERALS])) + " ..." * bool(
-            literals[_MOST_LITERALS:]
-        )
+        shown = " ".join(map(str, literals[:_MOST_LITERALS]))
+        shown += " ..." if len(literals) > _MOST_LITERALS else ""
         say("warning", f"{document['non_solutions']:,} samples are not solutions, such as {shown}")
     kind = "plain" if document["plain"] else "prefix"
     say("spent", f"{document['samples']:,} {kind} samples, {document['bits']:,} bits")
     if kept := document.get("checkpoint"):
-        skipped = f"; {kept['skipped']:,} more were drawn to move the sampler past them"
-        say(
-            "checkpoint",
-            f"{kept['replayed']:,} samples were kept" + skipped * bool(kept["skipped"]),
-        )
+        text = f"{kept['replayed']:,} samples were kept"
+        if kept["skipped"]:
+            text += f"; {kept['skipped']:,} more were drawn to move the sampler past them"
+        say("checkpoint", text)
     for note in _notes(document, stop):
         say("note", note)
     if "decision" in document:
@@ -93,24 +87,21 @@ def _witnesses(document: Document) -> None:
     if not (witness and witness["significant"]):
         say("witness", "none: no event was shown to differ from the target")
         return
-    for label, each in ("witness", witness), ("simplest", simplest):
-        if each and (each is witness or each["event"] != witness["event"]):
-            cases = each["event"].replace(") or (", ")\nor (").split("\n")
-            if more := len(cases[_MOST_CASES:]):
-                cases[_MOST_CASES:] = [f"or {more} more cases, which --json lists"]
-            chances = (
-                f"{each['sampler']:.1%} of the sampler's output ({each['samples']:,} fresh samples)"
-            )
-            say(
-                label,
-                "\n".join(
-                    [*cases, f"holds in {chances}, and {each['reference']:.1%} of the target"]
-                ),
-            )
+    say("witness", _event(witness))
+    if simplest and simplest["event"] != witness["event"]:
+        say("simplest", _event(simplest))
+
+
+def _event(found: Document) -> str:
+    cases = found["event"].replace(") or (", ")\nor (").split("\n")
+    if more := len(cases[_MOST_CASES:]):
+        cases[_MOST_CASES:] = [f"or {more} more cases, which --json lists"]
+    share = f"{found['sampler']:.1%} of the sampler's output ({found['samples']:,} fresh samples)"
+    return "\n".join([*cases, f"holds in {share}, and {found['reference']:.1%} of the target"])
 
 
 def _notes(document: Document, stop: BaseException | None) -> Iterator[str]:
-    if isinstance(stop, RepeatError):
+    if isinstance(stop, ps.RepeatError):
         return
     if document.get("support_too_large"):
         yield (

@@ -21,7 +21,8 @@ import prefixsim_jax as ps
 from verify.evidence.confidence import Interval, at_least, at_most
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.engine import Engine
+from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.experiments.paths import MAX_N, path_sums, taken
 from verify.montecarlo.result import Result, Row
 from verify.montecarlo.sums import Moments
@@ -83,8 +84,10 @@ def gap(
     `options` are those of `Options`.
     """
     lengths, errors = sweep(n, "n", whole, 65, MAX_M), sweep(eps, "eps", real, 0, 1)
-    experiment = Experiment("gap", {"n": lengths, "eps": errors}, _read, _CAPTION, _COLUMNS)
-    return experiment.measure([point(*at) for at in product(lengths, errors)], trials, **options)
+    engine = Engine("gap", {"n": lengths, "eps": errors}, trials, **options)
+    return measure(
+        engine, [point(*at) for at in product(lengths, errors)], _read, _CAPTION, _COLUMNS
+    )
 
 
 def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
@@ -170,11 +173,9 @@ def _interval(n: int, alpha: float, moments: Moments, bias: Any, last: Any, abov
     span = math.exp(-least) * 1.001 if ends[0] <= ends[1] else 0
     value, low, high, _ = intervals.bernstein(moments, span, alpha, _ROUNDING)
     value, low, high = min(value, 1.0), min(low, 1.0), min(high, 1.0)
-    return (
-        Interval(1 - value, 1 - high, 1 - low, alpha)
-        if above
-        else Interval(value, low, high, alpha)
-    )
+    if above:
+        return Interval(1 - value, 1 - high, 1 - low, alpha)
+    return Interval(value, low, high, alpha)
 
 
 def _row(n: int, eps: float, lemma: Lemma, found: Interval, trials: int) -> Row:

@@ -17,8 +17,8 @@ from prefixsim_jax.programs import current
 from verify.evidence.confidence import Interval, at_most
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.engine import Options
-from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.engine import Engine, Options
+from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.experiments.families import FAMILIES, MAX_TREE, Family, named
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums
 from verify.montecarlo.experiments.tokens import path_kl, rounding
@@ -72,15 +72,12 @@ def kl(
         where, inputs = {"family": name, "n": n, "m": m}, (np.int32(n), np.int32(m))
         return Point(where, trials_of[name], inputs, n, traces[name].width)
 
-    experiment = Experiment(
-        "kl",
-        {"family": names, "n": lengths, "m": counts},
-        _read,
-        _CAPTION + _TOKENS * any(mu.vocabulary > 2 for mu in own.values()),
-        _COLUMNS,
-        {"fingerprint": digest([each.fingerprint for each in traces.values()])} if own else {},
+    identity = (
+        {"fingerprint": digest([each.fingerprint for each in traces.values()])} if own else {}
     )
-    return experiment.measure([at(*each) for each in grid], trials, **options)
+    engine = Engine("kl", {"family": names, "n": lengths, "m": counts}, trials, identity, **options)
+    caption = _CAPTION + _TOKENS * any(mu.vocabulary > 2 for mu in own.values())
+    return measure(engine, [at(*each) for each in grid], _read, caption, _COLUMNS)
 
 
 def point(family: str, n: int, m: int) -> Point:

@@ -19,8 +19,8 @@ from verify.evidence.confidence import Interval
 from verify.montecarlo import intervals, resolution
 from verify.montecarlo.blocks import Checked, Point, trial_error
 from verify.montecarlo.bounds import within
-from verify.montecarlo.engine import Options
-from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.engine import Engine, Options
+from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.fingerprint import digest
 from verify.montecarlo.result import FIELDS, Result
 from verify.montecarlo.sums import Moments
@@ -31,6 +31,7 @@ Limit = float | Callable[..., float] | None
 
 _SMALLEST, _LARGEST = 1e-30, 1e30
 _DEPTH = 256
+_JUDGES = {"at_most": confidence.at_most, "at_least": confidence.at_least}
 
 
 def run(
@@ -74,16 +75,15 @@ def run(
     side, limit = ("at_least", at_least) if at_most is None else ("at_most", at_most)
     block = None if block is None else parameters.whole(block, "block", 1)
     points: list[Point] = []
-    marks, limits, traces = [], {}, {}
+    limits, traces = {}, {}
     for values in product(*axes.values()):
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
         found = trace(partial(trial, **at), settings)
-        own = _Trial(found.dtype, ends if found.constant is None else None, _centre(*ends))
+        own = _CheckedTrial(found.dtype, ends if found.constant is None else None, _centre(*ends))
         points.append(Point(at, own, found.program, _DEPTH, found.width, ends, block))
         if found.constant is not None and not ends[0] <= found.constant <= ends[1]:
             raise trial_error(points[-1], 0, found.constant)
-        marks.append(found.fingerprint)
         traces[points[-1].name] = found
         if limit is not None:
             limits[points[-1].name] = _finite(_evaluate(limit, side, at), side)
@@ -96,16 +96,15 @@ def run(
     identity = {
         "bounds": [at.bounds for at in points],
         "block": block,
-        "fingerprint": digest(marks),
+        "fingerprint": digest([found.fingerprint for found in traces.values()]),
     }
     columns = (*axes, "mean", "low", "high", *(("bound", "verdict") if limits else ()))
     read = partial(_read, side, limits, traces)
-    experiment = Experiment("run", axes, read, caption, columns, identity)
-    return experiment.measure(points, trials, **options)
+    return measure(Engine("run", axes, trials, identity, **options), points, read, caption, columns)
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _CheckedTrial:
     dtype: np.dtype
     # None for a constant, which is checked before JAX rounds it.
     bounds: tuple[float, float] | None
@@ -141,10 +140,9 @@ def _read(
     where, keyed = f" at {at.name}" * bool(at.name), traces[at.name].keyed
 
     def verdict(found: Interval) -> str | None:
-        judge = confidence.at_most if side == "at_most" else confidence.at_least
-        return (
-            judge(found, bound, "the mean").verdict.value if keyed and bound is not None else None
-        )
+        if bound is None or not keyed:
+            return None
+        return _JUDGES[side](found, bound, "the mean").verdict.value
 
     if not keyed:
         warnings.warn(
@@ -177,7 +175,7 @@ def _read(
 
 
 def _interval(at: Point, moments: Sequence[Moments], alpha: float) -> Interval:
-    assert isinstance(at.trial, _Trial)
+    assert isinstance(at.trial, _CheckedTrial)
     mean, trials, precision = moments[0].mean, moments[0].trials, jnp.result_type(float)
     if at.trial.dtype == bool:
         return confidence.proportion(int(moments[0].total), trials, alpha)

@@ -26,7 +26,7 @@ from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums, taken
-from verify.montecarlo.result import Result, Row, describe
+from verify.montecarlo.result import Result, Row
 from verify.support.floors import least_to_estimate, one_bit
 from verify.support.parameters import MAX_M, real, sweep, whole
 
@@ -72,7 +72,7 @@ def threshold(
     fits = _fits(rows, engine.options.alpha)
     tables = {"exponents": fits, "curves": curves, "constants": constants}
     caption = _CAPTION.format(**max(constants, key=lambda row: row["n"] / row["eps"]))
-    return Result(describe(engine), rows, caption, _COLUMNS, tables)
+    return Result(engine.record, rows, caption, _COLUMNS, tables)
 
 
 def point(n: int, eps: float, m: int) -> Point:

@@ -16,7 +16,8 @@ import prefixsim_jax as ps
 from verify.evidence.confidence import at_least, proportion
 from verify.montecarlo import intervals
 from verify.montecarlo.blocks import Point
-from verify.montecarlo.experiment import Experiment, Tables
+from verify.montecarlo.engine import Engine
+from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.result import Result
 from verify.montecarlo.sums import Moments
 from verify.support.parameters import choice, real, sweep, whole
@@ -54,8 +55,8 @@ def tv(
         "failure": [real(failure, "failure", 0, 1)],
     }
     points = [point(*at) for at in product(*axes.values())]
-    experiment = Experiment("tv", axes, _read, _CAPTION, _COLUMNS, of_release=True)
-    return experiment.measure(points, trials, **options)
+    engine = Engine("tv", axes, trials, release_points=len(points), **options)
+    return measure(engine, points, _read, _CAPTION, _COLUMNS)
 
 
 def point(method: str, n: int, eps: float, distance: float, failure: float) -> Point:
@@ -88,9 +89,9 @@ class _Trial:
         right = (found.low <= truth) & (truth <= found.high) & (jnp.abs(error) <= self.eps)
         return jnp.stack([right.astype(float), found.samples, error])
 
-    def worst_cost(self, method: Any) -> int:
+    def corollary_samples(self) -> int:
         sides = self._sides(jax.random.key(0), 0.0)
-        return ps.tv_cost(*sides, self.eps, self.failure, method=method).samples
+        return ps.tv_cost(*sides, self.eps, self.failure, method="corollary").samples
 
     def _sides(self, key: Array, delta: Any) -> tuple[ps.Oracle, ps.Oracle]:
         uniform = ps.Product(np.full(self.n, 0.5))
@@ -119,6 +120,6 @@ def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
         "samples_low": max(0.0, cost.low),
         "samples_high": cost.high,
         "samples_interval": "asymptotic",
-        "corollary_samples": trial.worst_cost("corollary"),
+        "corollary_samples": trial.corollary_samples(),
     }
     return {"rows": [row]}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from verify.montecarlo.plots import parts
 from verify.montecarlo.result import Result, plot_of
+from verify.support.pictures import literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,11 +15,8 @@ if TYPE_CHECKING:
 def kl(result: Result) -> "Figure":
     figure, (whole, ratio) = parts.panels()
     for i, ((family,), rows) in enumerate(parts.groups(result.rows, "family")):
-        bounds, style = (
-            parts.column(rows, "bound"),
-            {"marker": parts.MARKERS[i % len(parts.MARKERS)], "color": f"C{i}"},
-        )
-        parts.points(whole, bounds, rows, label=parts.literal(family), **style)
+        bounds, style = parts.column(rows, "bound"), parts.series(i)
+        parts.points(whole, bounds, rows, label=literal(family), **style)
         parts.points(ratio, parts.column(rows, "m"), rows, bounds, **style)
     ends = parts.ends(parts.column(result.rows, "bound"))
     whole.plot(ends, ends, label="n/m (Lemma 5.3)", **parts.BOUND)

@@ -6,6 +6,7 @@ import numpy as np
 
 from verify.montecarlo.plots import parts
 from verify.montecarlo.result import Result, plot_of
+from verify.support.pictures import literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 @plot_of("run")
 def run(result: Result) -> "Figure":
-    figure, (axes,) = parts.panels(count=1)
+    figure, (axes,) = parts.panels("a")
     sweep = result.run["parameters"]
     along, *others = [name for name in sweep if len(sweep[name]) > 1] or list(sweep)[:1] or [""]
     ticks = sweep.get(along, [""])
@@ -21,14 +22,13 @@ def run(result: Result) -> "Figure":
     for i, (setting, rows) in enumerate(parts.groups(result.rows, *others)):
         x = np.arange(len(rows)) if words else parts.column(rows, along)
         label = ", ".join(f"{name} = {value}" for name, value in zip(others, setting, strict=True))
-        style = {"color": f"C{i}", "marker": parts.MARKERS[i % len(parts.MARKERS)]}
-        parts.points(axes, x, rows, label=parts.literal(label) or "mean", **style)
+        parts.points(axes, x, rows, label=literal(label) or "mean", **parts.series(i))
         if side := rows[0]["side"]:
             order, name = np.argsort(x), f"bound ({side.replace('_', ' ')})" * (i == 0)
             line: dict[str, Any] = parts.BOUND | {"marker": "_", "markersize": 12, "color": f"C{i}"}
             axes.plot(x[order], parts.column(rows, "bound")[order], label=name, **line)
     if words:
-        axes.set_xticks(range(len(ticks)), [parts.literal(str(tick)) for tick in ticks])
+        axes.set_xticks(range(len(ticks)), [literal(str(tick)) for tick in ticks])
     else:
         axes.set_xscale(_scale(np.array(ticks)))
     heights = [row[name] for row in result.rows for name in ("mean", "bound")]

@@ -1,6 +1,5 @@
 """What the pictures share. Matplotlib is imported only when one is drawn."""
 
-import io
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from verify.montecarlo.result import Row
-from verify.support.output import printable
+from verify.support.pictures import render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,25 +15,25 @@ if TYPE_CHECKING:
 
 BOUND: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 GUIDE: dict[str, Any] = {"color": "0.5", "linestyle": ":", "linewidth": 1}
-MARKERS = "osD^vP*X"
+_MARKERS = "osD^vP*X"
 
 
-def panels(height: float = 4.4, count: int = 2) -> tuple["Figure", list["Axes"]]:
+def panels(mosaic: str = "ab", height: float = 4.4, **grid: Any) -> tuple["Figure", list["Axes"]]:
+    """A figure, and its panels in the order of their letters in `mosaic`."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5.4 * count, height), layout="constrained")
+    figure = Figure(figsize=(5.4 * len(mosaic.split(";")[0]), height), layout="constrained")
     # A notebook shows a plain `Figure` only once pyplot has been used.
-    figure.__dict__["_repr_png_"] = partial(_png, figure)
-    row = list(figure.subplots(1, count, squeeze=False)[0])
+    figure.__dict__["_repr_png_"] = partial(render, figure)
+    row = [axes for _, axes in sorted(figure.subplot_mosaic(mosaic, **grid).items())]
     for axes in row:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, row
 
 
-def _png(figure: "Figure") -> bytes:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png")
-    return picture.getvalue()
+def series(i: int) -> dict[str, Any]:
+    """The style of the i-th series in a panel."""
+    return {"color": f"C{i}", "marker": _MARKERS[i % len(_MARKERS)]}
 
 
 def points(axes: "Axes", x: np.ndarray, rows: list[Row], unit: Any = 1, **style: Any) -> None:
@@ -61,8 +60,3 @@ def scale(rows: list[Row]) -> np.ndarray:
 
 def ends(values: np.ndarray) -> np.ndarray:
     return np.array([values.min() / 2, values.max() * 2])
-
-
-def literal(text: str) -> str:
-    """A user's text as a label, which Matplotlib must not read as mathematics."""
-    return printable(text).replace("$", r"\$")

@@ -18,16 +18,10 @@ _IMPOSSIBLE: dict[str, Any] = {"facecolor": "0.87", "edgecolor": "0.45", "linewi
 
 @plot_of("threshold")
 def threshold(result: Result) -> "Figure":
-    figure, (left, curves) = parts.panels(height=5.8)
-    place = left.get_subplotspec()
-    assert place is not None
-    left.remove()
-    grid = place.subgridspec(2, 1, height_ratios=(5, 2))
-    estimating, distinguishing = (figure.add_subplot(grid[i]) for i in range(2))
+    figure, (estimating, distinguishing, curves) = parts.panels("ac;bc", 5.8, height_ratios=(5, 2))
     _estimating(estimating, result)
     _distinguishing(distinguishing, result)
     for axes in (estimating, distinguishing):
-        axes.spines[["top", "right"]].set_visible(False)
         axes.set(xscale="log", xlim=parts.ends(parts.scale(result.rows)))
         axes.set(ylabel="samples / (n²/ε²)")
     distinguishing.set(xlabel="n²/ε²")

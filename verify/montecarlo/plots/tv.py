@@ -15,12 +15,10 @@ def tv(result: Result) -> "Figure":
     for i, ((method, distance), rows) in enumerate(parts.groups(result.rows, "method", "distance")):
         # Points that share n and eps are nudged apart.
         x = parts.scale(rows) / parts.column(rows, "eps") ** 2 * 1.06**i
-        style = {"color": f"C{i}", "marker": parts.MARKERS[i % len(parts.MARKERS)]}
-        parts.points(coverage, x, rows, label=f"{method}, distance {distance:g}", **style)
+        parts.points(coverage, x, rows, label=f"{method}, distance {distance:g}", **parts.series(i))
         names = {"mean": "samples", "low": "samples_low", "high": "samples_high"}
-        parts.points(
-            cost, x, [{new: row[old] for new, old in names.items()} for row in rows], **style
-        )
+        costs = [{new: row[old] for new, old in names.items()} for row in rows]
+        parts.points(cost, x, costs, **parts.series(i))
     x = parts.scale(result.rows) / parts.column(result.rows, "eps") ** 2
     worst = parts.column(result.rows, "corollary_samples")
     cost.plot(x, worst, "k_", markersize=16, label="Corollary 5.5, with explicit constants")
