@@ -6,15 +6,15 @@ import functools
 import inspect
 import sys
 import sysconfig
-from collections import deque
-from collections.abc import Iterator
+from collections import ChainMap, deque
+from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import jax
 import numpy as np
 
-_DEPTH, _ITEMS = 12, 1000
+_ITEMS = 1000
 _JITTED = type(jax.jit(lambda: None))
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -22,34 +22,33 @@ _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 def named(function: Any) -> list[Any]:
     """Its closure, defaults and globals, and in turn theirs, their items and their attributes."""
     found, level = {id(function): function}, [function]
-    for _ in range(_DEPTH):
+    while level:
         new = {id(part): part for x in level for part in _parts(x) if id(part) not in found}
         found.update(new)
         level = list(new.values())
     return list(found.values())
 
 
-def names_a_jit(function: Any) -> bool:
-    """Whether it names a user's jitted function. An inlined one leaves no mark in a trace."""
-    return any(type(x) is _JITTED and not _is_skipped(x.__module__) for x in named(function))
+def is_users_jit(x: Any) -> bool:
+    return type(x) is _JITTED and not _is_skipped(x.__module__)
 
 
-def copies(function: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each 64-bit NumPy array that it names, with the copy that JAX serves for it."""
-    for x in named(function):
-        if type(x) is np.ndarray and x.dtype in (np.float64, np.int64, np.uint64, np.complex128):
-            yield from ((x, copy) for copy in jax.make_jaxpr(lambda x=x: x)().consts)
+def is_wide_array(x: Any) -> bool:
+    """Whether it is a NumPy array that JAX converts, unless it runs with 64 bits."""
+    return type(x) is np.ndarray and x.dtype in (np.float64, np.int64, np.uint64, np.complex128)
 
 
 def _parts(x: Any) -> list[Any]:
     if isinstance(x, FunctionType):
-        parts = [getattr(x, "__wrapped__", None), x.__defaults__, x.__kwdefaults__]
-        for cell in x.__closure__ or ():
-            with contextlib.suppress(ValueError):  # A cell may be empty.
-                parts.append(cell.cell_contents)
+        cells = dict(_cells(x))
+        parts = [getattr(x, "__wrapped__", None), x.__defaults__, x.__kwdefaults__, *cells.values()]
         if _is_skipped(x.__globals__.get("__name__")):
             return parts
-        return parts + list(_reads(x.__code__, x.__globals__))
+        return parts + list(_reads(x.__code__, ChainMap(cells, x.__globals__)))
+    if isinstance(x, property):
+        return [x.fget]
+    if isinstance(x, staticmethod | classmethod):
+        return [x.__func__]
     if inspect.isroutine(x) and hasattr(x, "__self__"):
         return [getattr(x, "__func__", None), x.__self__]
     if isinstance(x, functools.partial):
@@ -60,16 +59,32 @@ def _parts(x: Any) -> list[Any]:
         return [] if _is_skipped(x.__module__) else [*vars(x).values(), *x.__bases__]
     if isinstance(x, ModuleType | jax.Array):
         return []
-    slots = () if _is_skipped(type(x).__module__) else getattr(x, "__slots__", ())
-    held = [getattr(x, name, None) for name in slots]
-    return [*getattr(x, "__dict__", {}).values(), *held, type(x)]
+    return [type(x), *_attributes(x)]
 
 
-def _reads(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:
-    """The globals that code loads, and what it takes from those that are modules."""
+def _attributes(x: Any) -> Iterator[Any]:
+    """Its dict and its slots, read without calling a `__getattr__`."""
+    own = not _is_skipped(type(x).__module__)
+    slots = inspect.getmembers(type(x), inspect.ismemberdescriptor) if own else []
+    for name in ("__dict__", *dict(slots)):
+        with contextlib.suppress(AttributeError):
+            yield object.__getattribute__(x, name)
+
+
+def _cells(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # A cell may be empty.
+            yield name, cell.cell_contents
+
+
+def _reads(code: CodeType, scope: Mapping[str, Any]) -> Iterator[Any]:
+    """The outer names that code loads, and what it takes from those that are modules.
+
+    Its list of names will not do, since that cannot tell `jax.random` from the module `random`.
+    """
     last = None
     for step in dis.get_instructions(code):
-        if step.opname == "LOAD_GLOBAL":
+        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
             yield (last := scope.get(step.argval))
         elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(last, ModuleType):
             yield (last := vars(last).get(step.argval))

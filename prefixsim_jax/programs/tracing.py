@@ -23,18 +23,31 @@ def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, A
     for as long as one cached trace holds it. It has no way to drop one copy. So its caches are
     cleared, but only once a copy is seen to differ from its array.
     """
-    traced, shapes = _anew(function, args)
-    if any(isinstance(x, np.ndarray) for x in constants(traced)) and _stale((function, args)):
-        del traced
-        jax.clear_caches()
-        gc.collect()  # What JAX has lowered is in cycles, and holds the copy too.
-        if _stale((function, args)):
-            raise ValueError(
-                "the function reads a NumPy array that was changed in place, and JAX still holds "
-                "its old values. Give the function a copy of the array"
-            )
-        traced, shapes = _anew(function, args)
-    return traced, shapes
+    named = closures.named((function, args))
+    jitted = any(map(closures.is_users_jit, named))  # An inlined one leaves no mark in a trace.
+    traced, shapes = _anew(function, args, jitted)
+    read = _numpy_shapes(traced, args)
+    arrays = [x for x in named if closures.is_wide_array(x) and x.shape in read]
+    if not any(map(_is_stale, arrays)):
+        return traced, shapes
+    del traced
+    jax.clear_caches()
+    gc.collect()  # What JAX has lowered is in cycles, and holds the copy too.
+    if any(map(_is_stale, arrays)):
+        raise ValueError(
+            "the function reads a NumPy array that was changed in place, and JAX still holds "
+            "its old values. Give the function a copy of the array"
+        )
+    return _anew(function, args, jitted)
+
+
+def served(x: np.ndarray) -> np.ndarray:
+    """What JAX reads in place of this array."""
+    traced: Any = jax.make_jaxpr(lambda: x)()
+    (out,) = traced.jaxpr.outvars
+    return (
+        np.asarray(out.val, out.aval.dtype) if isinstance(out, core.Literal) else traced.consts[0]
+    )
 
 
 def verbatim(function: Callable[..., Any], *args: Any) -> core.ClosedJaxpr:
@@ -61,7 +74,9 @@ def hoisted(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
     return core.ClosedJaxpr(traced.jaxpr, copies)
 
 
-def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.ClosedJaxpr, Any]:
+def _anew(
+    function: Callable[..., Any], args: tuple[Any, ...], jitted: bool
+) -> tuple[core.ClosedJaxpr, Any]:
     def once() -> tuple[core.ClosedJaxpr, Any]:
         return jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*args)
 
@@ -69,19 +84,21 @@ def _anew(function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[core.Clo
     # JAX remembers the bodies of jit and of loops. It also keeps for good what it traces under a
     # new context, all of jax.numpy included, so only a function with such a body is given one.
     loops = any(step.primitive.name in ("scan", "while", "cond") for step in traced.jaxpr.eqns)
-    if loops or any(map(is_users, equations(traced))) or closures.names_a_jit((function, args)):
+    if jitted or loops or any(map(is_users, equations(traced))):
         with _CONTEXT(next(_SERIAL)):
             return once()
     return traced, shapes
 
 
-def _stale(function: Any) -> bool:
-    """Whether it names an array for which JAX serves other values."""
+def _numpy_shapes(traced: core.ClosedJaxpr, args: tuple[Any, ...]) -> set[tuple[int, ...]]:
+    """The shapes of the NumPy arrays that it may have read. One with no axis becomes a literal."""
+    read = [*constants(traced), *jax.tree.leaves(args)]
+    return {(), *(x.shape for x in read if isinstance(x, np.ndarray))}
+
+
+def _is_stale(x: np.ndarray) -> bool:
     with np.errstate(all="ignore"):
-        return any(
-            x.astype(jax.dtypes.canonicalize_dtype(x.dtype)).tobytes() != copy.tobytes()
-            for x, copy in closures.copies(function)
-        )
+        return x.astype(jax.dtypes.canonicalize_dtype(x.dtype)).tobytes() != served(x).tobytes()
 
 
 def _holds_constants(step: core.JaxprEqn) -> bool:

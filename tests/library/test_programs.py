@@ -1,6 +1,7 @@
 """A user's function is read as it stands at each call. Expected masses are worked out in NumPy."""
 
 import warnings
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -80,6 +81,50 @@ def test_an_estimate_follows_an_array_that_is_hard_to_find(place):
     assert ps.estimate_tv(KEY, mu, fixed, 0.1, 1e-6).low == 0
     row[0] = 20
     assert ps.estimate_tv(KEY, mu, fixed, 0.1, 1e-6).value == pytest.approx(2 / 3, abs=0.1)
+
+
+def holders(x):
+    """Functions that reach `x`, each by another route."""
+
+    class Base:
+        __slots__ = ("slot",)
+
+    class Holder(Base):
+        __slots__ = ()
+        computed = property(lambda _: x)
+
+    class Tables:
+        static = staticmethod(lambda: x)
+
+    class Slots(Base):
+        __slots__ = ()
+
+    holder, slots, module = Holder(), Slots(), ModuleType("settings")
+    slots.slot = module.table = x
+    return {
+        "property": lambda: holder.computed,
+        "static method": lambda: Tables.static(),
+        "inherited slot": lambda: slots.slot,
+        "module in a closure": lambda: module.table,
+    }
+
+
+@pytest.mark.parametrize("route", holders(None))
+def test_an_array_changed_in_place_is_found_by_each_route(route):
+    read = holders(x := np.zeros(()))[route]
+    mu = tokens(jax.jit(lambda zero: zero + read() * jnp.arange(3)))
+    assert chance(mu) == pytest.approx(1 / 3)
+    x.fill(2)
+    assert chance(mu) == pytest.approx(special.softmax([0, 2, 4])[1], rel=1e-5)
+
+
+def test_parameters_that_a_jit_has_read_are_not_stale():
+    logits = np.zeros(3)
+    (other := jax.jit(lambda zero: zero + logits))(0.0)
+    logits[1] = 2
+    mu = ps.TokenModel(lambda logits, state, *_: (state, logits), logits, (), 1, 3)
+    assert chance(mu) == pytest.approx(special.softmax(logits)[1], rel=1e-5)
+    assert other(0.0)[1] == 2
 
 
 def test_an_array_is_read_at_each_precision():

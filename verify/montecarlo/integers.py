@@ -24,7 +24,8 @@ def wrapped(trial: Callable[[jax.Array], Any], traced: core.ClosedJaxpr) -> int 
     if jax.config.values["jax_enable_x64"]:
         return None
     held = [x for x in tracing.constants(traced) if isinstance(x, np.ndarray)]
-    pairs = [(x, cut) for x, cut in closures.copies(trial) if any(cut is y for y in held)]
+    copies = ((x, tracing.served(x)) for x in closures.named(trial) if closures.is_wide_array(x))
+    pairs = [(x, cut) for x, cut in copies if any(cut is y for y in held)]
     try:
         with jax.enable_x64(), warnings.catch_warnings(action="ignore"):
             wide = _numbers(jax.make_jaxpr(lambda key: trial(key))(KEY))
