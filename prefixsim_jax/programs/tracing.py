@@ -44,10 +44,10 @@ def fresh(function: Callable[..., Any], *args: Any) -> tuple[core.ClosedJaxpr, A
 def served(x: np.ndarray) -> np.ndarray:
     """What JAX reads in place of this array."""
     traced: Any = jax.make_jaxpr(lambda: x)()
-    (out,) = traced.jaxpr.outvars
-    return (
-        np.asarray(out.val, out.aval.dtype) if isinstance(out, core.Literal) else traced.consts[0]
-    )
+    if traced.consts:
+        return traced.consts[0]
+    (literal,) = traced.jaxpr.outvars
+    return np.asarray(literal.val, literal.aval.dtype)
 
 
 def verbatim(function: Callable[..., Any], *args: Any) -> core.ClosedJaxpr:

@@ -13,7 +13,7 @@ from verify.checking.runner import Result
 from verify.cli import app
 from verify.evidence.record import Evidence, Verdict
 from verify.report.overview import overview
-from verify.report.run import MAIN_RESULTS, Run
+from verify.report.run import MAIN_RESULTS, VerifierRun
 
 HEADER = """
 import verify
@@ -248,7 +248,7 @@ def test_a_long_report_opens_with_its_outcome(failing, outcome):
         return Result(Claim(id, "A title", "", list), (Evidence(verdict, "", ""),), 0.0)
 
     results = {id: result(id) for id in [*MAIN_RESULTS, *(f"my.{i}" for i in range(20))]}
-    first, *_ = overview(Run({}, results, {}, "quick", 0.0), steps=False)
+    first, *_ = overview(VerifierRun({}, results, {}, "quick", 0.0), steps=False)
     assert first.plain.endswith(outcome)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from verify.montecarlo import blocks, devices, sums
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.engine import Engine
 
 encode = jax.jit(sums.encode)
@@ -24,7 +24,7 @@ def noise(key, scale):
 
 def run(trials, scale=1.0, width=1, name="a", **options):
     with Engine("noise", {}, trials, **options) as engine:
-        return engine.run(Point({"name": name}, noise, scale, depth=512, width=width))
+        return engine.run(SweepPoint({"name": name}, noise, scale, depth=512, width=width))
 
 
 @given(
@@ -57,7 +57,7 @@ def test_a_trial_that_is_not_finite_stops_the_run(bad):
 
 @pytest.mark.parametrize("width", [1, 2**11])
 def test_a_trial_depends_on_its_index_and_not_on_the_block(width):
-    root = jax.random.wrap_key_data(Point({"name": "a"}, noise, 1.0, 1).key_data(5))
+    root = jax.random.wrap_key_data(SweepPoint({"name": "a"}, noise, 1.0, 1).key_data(5))
     keys = [jax.random.fold_in(jax.random.fold_in(root, 0), i) for i in range(37)]
     values = np.array([noise(key, 1.0) for key in keys], float)
     found = run(37, width=width, seed=5)
@@ -71,7 +71,7 @@ def test_seeds_and_points_have_their_own_randomness():
 
 
 def test_indices_do_not_wrap_at_32_bits():
-    mesh, point = devices.select(), Point({}, noise, 1.0, depth=2048)
+    mesh, point = devices.select(), SweepPoint({}, noise, 1.0, depth=2048)
     lanes = point.lanes(mesh.devices[0].platform)
 
     def block_at(start):
@@ -87,7 +87,7 @@ def test_rounds_cover_each_trial_once(count, block, trials, depth):
     class Mesh:
         size, devices = count, jax.devices("cpu")
 
-    point = Point({}, noise, 1.0, depth)
+    point = SweepPoint({}, noise, 1.0, depth)
     reached = start = block * point.lanes("cpu")
     for plan in blocks.rounds(point, Mesh, start, start + trials):
         for high, low, wanted in plan.swapaxes(0, 1).reshape(-1, 3).tolist():

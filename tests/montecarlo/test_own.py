@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import prefixsim_jax as ps
 from verify import montecarlo as mc
 from verify.cli import app
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.tracing import trace
 
 ALPHA = 1e-9
@@ -30,7 +30,9 @@ def uniform(key):
 
 def draws(trials, seed=0):
     """What `uniform` gives at each trial, by the documented rule for keys."""
-    root = jax.random.fold_in(jax.random.wrap_key_data(Point({}, None, (), 1).key_data(seed)), 0)
+    root = jax.random.fold_in(
+        jax.random.wrap_key_data(SweepPoint({}, None, (), 1).key_data(seed)), 0
+    )
     return np.asarray(jax.vmap(lambda i: uniform(jax.random.fold_in(root, i)))(jnp.arange(trials)))
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from verify import Verdict, paper
 from verify.checking.runner import FALSE_ALARM_BUDGET
-from verify.report.run import Run
+from verify.report.run import VerifierRun
 
 # The weakest verdict that each of the paper's 46 statements may have, or its repair if it is wrong.
 AIMS = {
@@ -92,7 +92,7 @@ def test_every_numbered_definition_leads_to_a_claim():
 @pytest.mark.slow
 def test_the_readme_gives_this_runs_counts(runner):
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    run = Run(CLAIMS, {id: runner.result(id) for id in CLAIMS}, {}, "quick", 0)
+    run = VerifierRun(CLAIMS, {id: runner.result(id) for id in CLAIMS}, {}, "quick", 0)
     assert f"Of {len(CLAIMS)} claims" in readme
     assert run.headline in readme
     for verdict in Verdict:

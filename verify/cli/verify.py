@@ -51,7 +51,7 @@ def command(
 
     from verify.report import overview, terminal
     from verify.report.document import document
-    from verify.report.run import Run
+    from verify.report.run import VerifierRun
     from verify.running.many import check_many
     from verify.running.pool import WorkerError, default_jobs
     from verify.running.selection import beside_paper, checking, load_claims, select
@@ -87,7 +87,9 @@ def command(
         typer.echo(f"error: {error}", err=True)
         raise typer.Exit(1) from None
     seconds = time.perf_counter() - started
-    run = Run(claims, results, origin or {}, profile.value, seconds, falsified, files, strict)
+    run = VerifierRun(
+        claims, results, origin or {}, profile.value, seconds, falsified, files, strict
+    )
 
     if not origin:
         console.print(overview.table(results.values()))

@@ -50,7 +50,7 @@ class TrialError(ValueError, FloatingPointError):
     """A trial gave NaN, or a value outside its bounds."""
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """One setting of an experiment.
 
     Attributes:
@@ -86,7 +86,7 @@ class Point(NamedTuple):
         return min(lanes, 1 << (self.block or lanes).bit_length() - 1)
 
 
-def rounds(point: Point, mesh: Mesh, start: int, stop: int) -> Iterator[np.ndarray]:
+def rounds(point: SweepPoint, mesh: Mesh, start: int, stop: int) -> Iterator[np.ndarray]:
     """Plans for trials `start` to `stop`, each of shape (devices, slots, 3).
 
     A slot holds the two words of its block's first index, and how many of its lanes count.
@@ -152,7 +152,7 @@ def _fault(found: Checked, counted: Array) -> Array:
     return jnp.concatenate([jnp.stack([faulty.sum(dtype=jnp.int32), lane, kind]), words])
 
 
-def trial_error(point: Point, index: int, value: Any) -> TrialError:
+def trial_error(point: SweepPoint, index: int, value: Any) -> TrialError:
     low, high = point.bounds
     exact = value.item() if isinstance(value, np.generic) else value
     if exact != exact:
@@ -165,7 +165,7 @@ def trial_error(point: Point, index: int, value: Any) -> TrialError:
     return TrialError(f"trial {index}{where} gave {problem}")
 
 
-def tally(point: Point, plan: np.ndarray, encoded: np.ndarray) -> sums.Tally:
+def tally(point: SweepPoint, plan: np.ndarray, encoded: np.ndarray) -> sums.Tally:
     """On the host: the sums of one round, or a `TrialError` for its first faulty trial."""
     slots, blocks = plan[plan[..., 2] > 0].astype(np.int64), encoded[plan[..., 2] > 0]
     if (faulty := np.flatnonzero(blocks[:, -1, 0])).size:

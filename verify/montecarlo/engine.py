@@ -14,7 +14,7 @@ import numpy as np
 from rich.progress import TaskProgressColumn, TimeRemainingColumn
 
 from verify.montecarlo import blocks, checkpoint, devices, sums
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.support import parameters
 from verify.support.output import provenance
 from verify.support.progress import progress_bar
@@ -125,7 +125,7 @@ class Engine:
         """Tell the progress bar about how many points the run has."""
         self._bar.update(self._task, total=points * self.trials)
 
-    def run(self, point: Point) -> Sequence[sums.Moments]:
+    def run(self, point: SweepPoint) -> Sequence[sums.ExactMoments]:
         """The moments of each quantity that the point's trial returns, over all its trials."""
         name = point.name
         tally = self._tallies.get(name, sums.Tally())
@@ -138,7 +138,7 @@ class Engine:
                     self._save()
         return tally.moments()
 
-    def _parts(self, point: Point, start: int) -> Iterator[sums.Tally]:
+    def _parts(self, point: SweepPoint, start: int) -> Iterator[sums.Tally]:
         """The tally of each round from trial `start` on, in order."""
         if start == self.trials:
             return

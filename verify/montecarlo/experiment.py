@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.checkpoint import MEASURED
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.result import Result, Row
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 
 Tables = dict[str, list[Row]]
-Read = Callable[[Point, Sequence[Moments], float], Tables]
+Read = Callable[[SweepPoint, Sequence[ExactMoments], float], Tables]
 
 
 def measure(
-    engine: Engine, points: Sequence[Point], read: Read, caption: str, columns: tuple[str, ...]
+    engine: Engine, points: Sequence[SweepPoint], read: Read, caption: str, columns: tuple[str, ...]
 ) -> Result:
     """Run each point. `read(point, moments, alpha)` gives its "rows", and any other tables."""
     tables: Tables = {}

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import stats
 
 from verify.evidence.confidence import Interval
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 
 
 def bernstein(
-    moments: Moments, span: float, alpha: float, rounding: float = 0, bias: float = 0
+    moments: ExactMoments, span: float, alpha: float, rounding: float = 0, bias: float = 0
 ) -> Interval:
     """The empirical Bernstein interval (Maurer and Pontil) for values in [0, span].
 
@@ -24,7 +24,7 @@ def bernstein(
     return Interval(mean, max(0.0, mean - reach), mean + reach, alpha)
 
 
-def radius(moments: Moments, span: float, alpha: float) -> float:
+def radius(moments: ExactMoments, span: float, alpha: float) -> float:
     """Half the width of that interval, for values in any range of length `span`."""
     log, trials = math.log(4 / alpha), moments.trials
     return math.sqrt(2 * moments.variance * log / trials) + 7 * span * log / (3 * (trials - 1))

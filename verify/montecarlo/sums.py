@@ -20,7 +20,7 @@ MAX_LANES = 2 ** (30 - _BITS)
 LARGEST = 2.0**126
 
 
-class Moments(NamedTuple):
+class ExactMoments(NamedTuple):
     """The count, sum and sum of squares of one quantity. Each square is rounded once."""
 
     trials: int
@@ -54,8 +54,8 @@ class Tally:
     def __neg__(self) -> "Tally":
         return Tally(-self.trials, tuple((-a, -b) for a, b in self.sums))
 
-    def moments(self) -> list[Moments]:
-        return [Moments(self.trials, *pair) for pair in self.sums]
+    def moments(self) -> list[ExactMoments]:
+        return [ExactMoments(self.trials, *pair) for pair in self.sums]
 
 
 def encode(values: Array) -> Array:

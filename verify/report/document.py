@@ -5,10 +5,10 @@ from typing import Any
 
 from verify.checking.runner import FALSE_ALARM_BUDGET, Result
 from verify.report.dependencies import repair_of, touched_by
-from verify.report.run import Run
+from verify.report.run import VerifierRun
 
 
-def document(run: Run) -> dict[str, Any]:
+def document(run: VerifierRun) -> dict[str, Any]:
     return {
         "schema": 1,
         "passed": run.passed,
@@ -25,7 +25,7 @@ def document(run: Run) -> dict[str, Any]:
     }
 
 
-def _entry(run: Run, result: Result) -> dict[str, Any]:
+def _entry(run: VerifierRun, result: Result) -> dict[str, Any]:
     claim, twin = result.claim, run.twins.get(result.claim.id)
     return {
         "id": claim.id,

@@ -14,7 +14,7 @@ _STARTS, _SWEEPS = 40, 5
 
 
 @dataclass(frozen=True)
-class Graph:
+class Layout:
     """Each statement's (column, row), and edges from a statement to one that uses it."""
 
     places: Mapping[str, tuple[int, int]]
@@ -23,7 +23,7 @@ class Graph:
     rows: int
 
 
-def layout(claims: Mapping[str, Claim], shown: Collection[str]) -> Graph | None:
+def layout(claims: Mapping[str, Claim], shown: Collection[str]) -> Layout | None:
     """The graph among the `shown` statements, with steps merged into them. None if it is empty."""
     pairs = {
         (statement_of(used), statement_of(user))
@@ -40,7 +40,7 @@ def layout(claims: Mapping[str, Claim], shown: Collection[str]) -> Graph | None:
     attempts = (_rows(columns, edges, rng) for _ in range(_STARTS))
     rows = min(attempts, key=lambda row: sum((row[a] - row[b]) ** 2 for a, b in edges))
     places = {id: (columns[id], rows[id]) for id in nodes}
-    return Graph(places, edges, max(columns.values()) + 1, max(rows.values()) + 1)
+    return Layout(places, edges, max(columns.values()) + 1, max(rows.values()) + 1)
 
 
 def _columns(nodes: list[str], edges: list[tuple[str, str]]) -> dict[str, int]:

@@ -9,7 +9,7 @@ from rich.text import Text
 from verify.checking.runner import Result
 from verify.evidence.record import Verdict
 from verify.report.dependencies import repair_of, statement_of
-from verify.report.run import MAIN_RESULTS, SEVERITY_MEANINGS, Run
+from verify.report.run import MAIN_RESULTS, SEVERITY_MEANINGS, VerifierRun
 from verify.report.tex import to_text
 
 COLOURS = {
@@ -27,7 +27,7 @@ _VERDICT_KEY = (
 )
 
 
-def overview(run: Run, steps: bool) -> Iterator[RenderableType]:
+def overview(run: VerifierRun, steps: bool) -> Iterator[RenderableType]:
     """Each part that is not empty, under its heading. With `steps`, every claim has a line."""
     results, hidden = run.results, () if steps else hidden_steps(run)
     shown = [result for id, result in results.items() if id not in hidden]
@@ -48,7 +48,7 @@ def _section(heading: str, rows: Table, remark: str = "") -> tuple[RenderableTyp
     return Text.assemble((heading, "bold underline"), remark), rows, Text()
 
 
-def _opening(run: Run, margins: bool) -> Iterator[RenderableType]:
+def _opening(run: VerifierRun, margins: bool) -> Iterator[RenderableType]:
     """For a long report: its outcome, what the verdicts mean, and the main results."""
     main = [run.results[id] for id in MAIN_RESULTS if id in run.results]
     failed = ", ".join(result.claim.id for result in main if not result.verdict.holds)
@@ -62,7 +62,7 @@ def _opening(run: Run, margins: bool) -> Iterator[RenderableType]:
         yield from _section("Main results", table(main, margins, MAIN_RESULTS))
 
 
-def hidden_steps(run: Run) -> set[str]:
+def hidden_steps(run: VerifierRun) -> set[str]:
     """The steps that went as declared, and whose statement has a line of its own."""
     steps = {id for id in run.results if "/" in id and statement_of(id) in run.results}
     return steps - run.surprises.keys()
@@ -91,7 +91,7 @@ def verdict(result: Result) -> Text:
     return Text(result.verdict, "yellow" if known else COLOURS[result.verdict])
 
 
-def _errata(run: Run, errors: list[Result]) -> Table:
+def _errata(run: VerifierRun, errors: list[Result]) -> Table:
     rows = _table(Column(no_wrap=True), Column(overflow="fold"), Column(no_wrap=True), header=False)
     for result in errors:
         id, title = result.claim.id, to_text(result.claim.title)

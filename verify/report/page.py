@@ -16,7 +16,7 @@ from verify.report.plots import data_uri
 from verify.report.run import (
     MAIN_RESULTS,
     SEVERITY_MEANINGS,
-    Run,
+    VerifierRun,
     counted,
     located,
     premise_of,
@@ -61,7 +61,7 @@ class Erratum(NamedTuple):
     touches: list[str]
 
 
-def page(run: Run) -> str:
+def page(run: VerifierRun) -> str:
     """Summary, errata, dependency graph, plots, then every claim."""
     templates = Environment(
         loader=PackageLoader("verify.report"),
@@ -98,7 +98,7 @@ def _as_text(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _erratum(run: Run, result: Result) -> Erratum:
+def _erratum(run: VerifierRun, result: Result) -> Erratum:
     repair = repair_of(run.claims, result.claim.id)
     repaired = repair is not None and repair in run.results and run.results[repair].verdict.holds
     return Erratum(result, repair, repaired, touched_by(run.claims, result.claim.id))
@@ -112,7 +112,7 @@ def _upstream(id: str, errata: list[Erratum]) -> list[Erratum]:
     ]
 
 
-def _sections(run: Run) -> dict[str, list[Group]]:
+def _sections(run: VerifierRun) -> dict[str, list[Group]]:
     groups: dict[str, Group] = {}
     for id, result in run.results.items():
         if statement_of(id) in groups:

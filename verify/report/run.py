@@ -27,7 +27,7 @@ _SEVERITY_NOUNS = {"gap": "gap", "false": "false step", "slip": "slip", "range":
 
 
 @dataclass(frozen=True)
-class Run:
+class VerifierRun:
     """The selected claims' results.
 
     Attributes:

@@ -13,12 +13,19 @@ from verify.checking.runner import FALSE_ALARM_BUDGET, Result
 from verify.evidence.record import Evidence
 from verify.report import overview
 from verify.report.dependencies import repair_of, touched_by
-from verify.report.run import SEVERITY_MEANINGS, Run, counted, located, premise_of, twin_outcome
+from verify.report.run import (
+    SEVERITY_MEANINGS,
+    VerifierRun,
+    counted,
+    located,
+    premise_of,
+    twin_outcome,
+)
 from verify.report.tex import to_text
 from verify.support.output import printable
 
 
-def report(run: Run, explain: bool, steps: bool = False) -> Group:
+def report(run: VerifierRun, explain: bool, steps: bool = False) -> Group:
     """Every claim in full if `explain`; the overview; what went wrong in full; the summary."""
     if explain:
         rows = (overview.table(run.results.values()), Text()) if len(run.results) > 1 else ()
@@ -35,7 +42,7 @@ def listing(claims: Iterable[Claim | Heading]) -> Table:
     return rows
 
 
-def _explanation(run: Run, id: str, steps: bool) -> Group:
+def _explanation(run: VerifierRun, id: str, steps: bool) -> Group:
     """One claim in full: what it says, the evidence, and what depends on it."""
     result = run.results[id]
     claim = result.claim
@@ -47,7 +54,7 @@ def _explanation(run: Run, id: str, steps: bool) -> Group:
     return Group(heading, Padding(facts, (0, 0, 1, 2), expand=False))
 
 
-def _summary(run: Run, abridged: bool = False) -> Text:
+def _summary(run: VerifierRun, abridged: bool = False) -> Text:
     """The counts, the run's provenance, and last of all whether it passed."""
     text = Text(f"{counted(len(run.results), 'claim')} in {run.seconds:.1f} s")
     if abridged and (hidden := len(overview.hidden_steps(run))):
@@ -102,7 +109,7 @@ def _nested(lines: Iterable[str]) -> Group:
     return Group(*map(indented, lines))
 
 
-def _facts(run: Run, result: Result, steps: bool) -> Iterator[tuple[str, RenderableType]]:
+def _facts(run: VerifierRun, result: Result, steps: bool) -> Iterator[tuple[str, RenderableType]]:
     claim = result.claim
     yield "says", to_text(claim.statement)
     if claim.line:

@@ -15,7 +15,7 @@ from verify.cli.distance.request import Request
 _CELLS_A_CHECK = 2**20
 
 
-class Side:
+class SamplerSide:
     """One sampler of the run. `journaled` is None without a checkpoint."""
 
     def __init__(
@@ -41,13 +41,13 @@ class Side:
             self.oracle = self.watched = Watched(self.oracle, formula)
 
 
-def sides_of(request: Request, formula: sat.Formula, stack: ExitStack) -> list[Side]:
+def sides_of(request: Request, formula: sat.Formula, stack: ExitStack) -> list[SamplerSide]:
     if request.program is not None:
         chosen = [samplers.program(request.program, formula, request.file, request.timeout)]
     else:
         chosen = [samplers.named(request.sampler or "cmsgen", formula, request.timeout)]
     chosen += [samplers.named(request.against, formula, request.timeout)] if request.against else []
-    return [Side(each, bool(i), formula, request, stack) for i, each in enumerate(chosen)]
+    return [SamplerSide(each, bool(i), formula, request, stack) for i, each in enumerate(chosen)]
 
 
 class Watched(ps.PythonOracle):

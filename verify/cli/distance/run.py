@@ -19,7 +19,7 @@ from prefixsim_jax.oracles.conditioning import plain_strings
 from prefixsim_jax.sat import engines
 from verify.cli import samplers
 from verify.cli.distance import plot, terminal
-from verify.cli.distance.oracles import Side, sides_of
+from verify.cli.distance.oracles import SamplerSide, sides_of
 from verify.cli.distance.request import Request
 from verify.cli.errors import refuse
 from verify.support import output
@@ -86,7 +86,9 @@ def _interrupt_on_termination(stack: ExitStack) -> None:
         stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
 
 
-def _reference(request: Request, formula: sat.Formula, sides: list[Side]) -> tuple[Any, int | None]:
+def _reference(
+    request: Request, formula: sat.Formula, sides: list[SamplerSide]
+) -> tuple[Any, int | None]:
     """What the first side is compared with, and the number of solutions if it is known."""
     if request.against:
         return sides[1].oracle, None
@@ -111,7 +113,11 @@ def _reference(request: Request, formula: sat.Formula, sides: list[Side]) -> tup
 
 
 def _setting(
-    request: Request, formula: sat.Formula, sides: list[Side], reference: Any, models: int | None
+    request: Request,
+    formula: sat.Formula,
+    sides: list[SamplerSide],
+    reference: Any,
+    models: int | None,
 ) -> Document:
     if request.plain:
         worst = request.cap or ps.plain_tv_cost(request.eps)
@@ -138,7 +144,7 @@ def _setting(
 
 
 def _measure(
-    request: Request, sides: list[Side], reference: Any, document: Document
+    request: Request, sides: list[SamplerSide], reference: Any, document: Document
 ) -> BaseException | None:
     """Add the estimate to `document`, also if it is cut short, and return what cut it short."""
     estimator: Any
@@ -193,7 +199,7 @@ def _findings(found: ps.Estimate | None) -> Document:
     }
 
 
-def _account(sides: list[Side], document: Document) -> None:
+def _account(sides: list[SamplerSide], document: Document) -> None:
     journals = [side.journaled for side in sides if side.journaled]
     if journals:
         document["checkpoint"] = {

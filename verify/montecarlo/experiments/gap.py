@@ -20,12 +20,12 @@ from scipy import optimize, special
 import prefixsim_jax as ps
 from verify.evidence.confidence import Interval, at_least, at_most
 from verify.montecarlo import intervals
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.experiments.paths import MAX_N, path_sums, taken
 from verify.montecarlo.result import Result, Row
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 from verify.support.parameters import MAX_M, real, sweep, whole
 
 MAX_WALK = 2048
@@ -90,7 +90,7 @@ def gap(
     )
 
 
-def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
+def _read(at: SweepPoint, moments: Sequence[ExactMoments], alpha: float) -> Tables:
     n, eps = at.parameters["n"], at.parameters["eps"]
     tails = _tails(n, eps)
     found = [_interval(n, alpha, *each) for each in zip(moments, *tails, strict=True)]
@@ -98,11 +98,13 @@ def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
     return {"rows": rows, "law": _law(n, eps, tails, found)}
 
 
-def point(n: int, eps: float) -> Point:
+def point(n: int, eps: float) -> SweepPoint:
     tails, tilts, walks = _tails(n, eps), _tilts(n), n <= MAX_WALK
     inputs = np.int32(n), tilts, _log_ratio(n, tilts), _log_ratio(n, tails.bias), *tails[1:]
     trial = _walk if walks else _count
-    return Point({"n": n, "eps": eps}, trial, inputs, depth=16 + n * walks, bounds=(0, math.inf))
+    return SweepPoint(
+        {"n": n, "eps": eps}, trial, inputs, depth=16 + n * walks, bounds=(0, math.inf)
+    )
 
 
 def last_of(event: str, n: int) -> int:
@@ -158,7 +160,9 @@ def _tails(n: int, eps: float) -> Tails:
     return Tails(bias, last.astype(np.int32), last > n * (1 + bias) / 2)
 
 
-def _interval(n: int, alpha: float, moments: Moments, bias: Any, last: Any, above: Any) -> Interval:
+def _interval(
+    n: int, alpha: float, moments: ExactMoments, bias: Any, last: Any, above: Any
+) -> Interval:
     """For Pr[k ≤ last]. The weight is log-concave in k, so its largest value is easy to find."""
     proposals, target = _log_ratio(n, _tilts(n)), _log_ratio(n, bias)
 

@@ -16,7 +16,7 @@ import prefixsim_jax as ps
 from prefixsim_jax.programs import current
 from verify.evidence.confidence import Interval, at_most
 from verify.montecarlo import intervals
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.engine import Engine, Options
 from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.experiments.families import FAMILIES, MAX_TREE, Family, named
@@ -24,7 +24,7 @@ from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums
 from verify.montecarlo.experiments.tokens import path_kl, rounding
 from verify.montecarlo.fingerprint import digest
 from verify.montecarlo.result import Result
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 from verify.montecarlo.tracing import trace
 from verify.support.parameters import MAX_M, sweep, whole
 
@@ -66,11 +66,11 @@ def kl(
     traces = {name: trace(_Own(mu).shortest, Options(**options)) for name, mu in own.items()}
     trials_of = {name: _Own(current(mu)) for name, mu in own.items()}
 
-    def at(name: str, n: int, m: int) -> Point:
+    def at(name: str, n: int, m: int) -> SweepPoint:
         if name not in own:
             return point(name, n, m)
         where, inputs = {"family": name, "n": n, "m": m}, (np.int32(n), np.int32(m))
-        return Point(where, trials_of[name], inputs, n, traces[name].width)
+        return SweepPoint(where, trials_of[name], inputs, n, traces[name].width)
 
     identity = (
         {"fingerprint": digest([each.fingerprint for each in traces.values()])} if own else {}
@@ -80,9 +80,9 @@ def kl(
     return measure(engine, [at(*each) for each in grid], _read, caption, _COLUMNS)
 
 
-def point(family: str, n: int, m: int) -> Point:
+def point(family: str, n: int, m: int) -> SweepPoint:
     inputs = FAMILIES[family](), np.int32(n), np.int32(m)
-    return Point({"family": family, "n": n, "m": m}, trial, inputs, depth=n)
+    return SweepPoint({"family": family, "n": n, "m": m}, trial, inputs, depth=n)
 
 
 def trial(key: Array, inputs: tuple[ps.Distribution, Array, Array]) -> Array:
@@ -112,7 +112,7 @@ def _node_kl(bit: Array, learnt: Edges, true: Edges) -> Array:
     return ps.bernoulli_kl(jnp.where(true[1] <= true[0], learnt[1], learnt[0]), jnp.minimum(*true))
 
 
-def interval(moments: Moments, n: int, m: int, alpha: float) -> Interval:
+def interval(moments: ExactMoments, n: int, m: int, alpha: float) -> Interval:
     """A finite-sample interval that does not lean on the lemma under test.
 
     A trial's own range, n bits or more, is far too wide. By Chernoff's bound, m times a node's
@@ -129,7 +129,7 @@ def interval(moments: Moments, n: int, m: int, alpha: float) -> Interval:
     return found._replace(alpha=alpha)
 
 
-def _read(at: Point, measured: Sequence[Moments], alpha: float) -> Tables:
+def _read(at: SweepPoint, measured: Sequence[ExactMoments], alpha: float) -> Tables:
     (moments,), length, m = measured, at.parameters["n"], at.parameters["m"]
     vocabulary = at.trial.mu.vocabulary if isinstance(at.trial, _Own) else 2
     n = length * (vocabulary - 1)

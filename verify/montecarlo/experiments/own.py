@@ -17,13 +17,13 @@ from prefixsim_jax.programs import Program
 from verify.evidence import confidence
 from verify.evidence.confidence import Interval
 from verify.montecarlo import intervals, resolution
-from verify.montecarlo.blocks import Checked, Point, trial_error
+from verify.montecarlo.blocks import Checked, SweepPoint, trial_error
 from verify.montecarlo.bounds import within
 from verify.montecarlo.engine import Engine, Options
 from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.fingerprint import digest
 from verify.montecarlo.result import FIELDS, Result
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 from verify.montecarlo.tracing import Trace, trace
 from verify.support import parameters
 
@@ -74,14 +74,14 @@ def run(
         raise ValueError("give at_most or at_least, not both")
     side, limit = ("at_least", at_least) if at_most is None else ("at_most", at_most)
     block = None if block is None else parameters.whole(block, "block", 1)
-    points: list[Point] = []
+    points: list[SweepPoint] = []
     limits, traces = {}, {}
     for values in product(*axes.values()):
         at = dict(zip(axes, values, strict=True))
         ends = _bounds(_evaluate(bounds, "bounds", at))
         found = trace(partial(trial, **at), settings)
         own = _CheckedTrial(found.dtype, ends if found.constant is None else None, _centre(*ends))
-        points.append(Point(at, own, found.program, _DEPTH, found.width, ends, block))
+        points.append(SweepPoint(at, own, found.program, _DEPTH, found.width, ends, block))
         if found.constant is not None and not ends[0] <= found.constant <= ends[1]:
             raise trial_error(points[-1], 0, found.constant)
         traces[points[-1].name] = found
@@ -132,8 +132,8 @@ def _read(
     side: str,
     limits: Mapping[str, float],
     traces: Mapping[str, Trace],
-    at: Point,
-    moments: Sequence[Moments],
+    at: SweepPoint,
+    moments: Sequence[ExactMoments],
     alpha: float,
 ) -> Tables:
     found, bound = _interval(at, moments, alpha), limits.get(at.name)
@@ -174,7 +174,7 @@ def _read(
     return {"rows": [row]}
 
 
-def _interval(at: Point, moments: Sequence[Moments], alpha: float) -> Interval:
+def _interval(at: SweepPoint, moments: Sequence[ExactMoments], alpha: float) -> Interval:
     assert isinstance(at.trial, _CheckedTrial)
     mean, trials, precision = moments[0].mean, moments[0].trials, jnp.result_type(float)
     if at.trial.dtype == bool:

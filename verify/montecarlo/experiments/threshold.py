@@ -23,7 +23,7 @@ from scipy import stats
 import prefixsim_jax as ps
 from verify.evidence.confidence import proportion
 from verify.montecarlo import intervals
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiments.paths import MAX_N, Edges, path_sums, taken
 from verify.montecarlo.result import Result, Row
@@ -75,9 +75,9 @@ def threshold(
     return Result(engine.record, rows, caption, _COLUMNS, tables)
 
 
-def point(n: int, eps: float, m: int) -> Point:
+def point(n: int, eps: float, m: int) -> SweepPoint:
     inputs = np.int32(n), np.int32(m), eps, *biases(n, eps)
-    return Point({"n": n, "eps": eps, "m": m}, trial, inputs, depth=n)
+    return SweepPoint({"n": n, "eps": eps, "m": m}, trial, inputs, depth=n)
 
 
 def biases(n: int, eps: float) -> tuple[float, float]:

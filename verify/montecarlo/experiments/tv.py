@@ -15,11 +15,11 @@ from scipy import optimize, stats
 import prefixsim_jax as ps
 from verify.evidence.confidence import at_least, proportion
 from verify.montecarlo import intervals
-from verify.montecarlo.blocks import Point
+from verify.montecarlo.blocks import SweepPoint
 from verify.montecarlo.engine import Engine
 from verify.montecarlo.experiment import Tables, measure
 from verify.montecarlo.result import Result
-from verify.montecarlo.sums import Moments
+from verify.montecarlo.sums import ExactMoments
 from verify.support.parameters import choice, real, sweep, whole
 
 METHODS = ("multilevel", "single", "corollary")
@@ -59,7 +59,7 @@ def tv(
     return measure(engine, points, _read, _CAPTION, _COLUMNS)
 
 
-def point(method: str, n: int, eps: float, distance: float, failure: float) -> Point:
+def point(method: str, n: int, eps: float, distance: float, failure: float) -> SweepPoint:
     if not 0 <= distance < 1 - 2.0**-n:
         raise ValueError(f"at n = {n}, distance must be at least 0 and below 1 − 2**-{n}")
     parameters = {"method": method, "n": n, "eps": eps, "distance": distance, "failure": failure}
@@ -68,7 +68,7 @@ def point(method: str, n: int, eps: float, distance: float, failure: float) -> P
     delta = round(delta * 2**23) / 2**23
     inputs = delta, _distance(n, delta)
     trial = _Trial(method, n, eps, failure)
-    return Point(parameters, trial, inputs, depth=1024, width=1024, bounds=(0, 1))
+    return SweepPoint(parameters, trial, inputs, depth=1024, width=1024, bounds=(0, 1))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _distance(n: int, delta: float) -> float:
     return float(np.abs(masses[0] - masses[1]).sum() / 2)
 
 
-def _read(at: Point, moments: Sequence[Moments], alpha: float) -> Tables:
+def _read(at: SweepPoint, moments: Sequence[ExactMoments], alpha: float) -> Tables:
     (right, samples, error), trial = moments, at.trial
     assert isinstance(trial, _Trial)
     coverage = proportion(int(right.total), right.trials, alpha)
