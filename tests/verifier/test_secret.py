@@ -17,7 +17,7 @@ from verify.evidence.enumeration import binomial_cells, law
 from verify.secret import controls, shipped
 from verify.secret.constraint import compare
 from verify.secret.multinomial import multinomial_trees
-from verify.secret.world import TokenWorld, World
+from verify.secret.world import World
 
 F = ["1/3", "1/4", "3/5"]
 WORLD = World.of(F, 2)
@@ -192,7 +192,7 @@ def test_one_fixed_coin(mass, chance, verdict):
     assert verify.secret_distribution(Coin, ["1/2"], 1).verdict is verdict
 
 
-LETTERS = TokenWorld(((1, 2, 5),), n=1, m=2)
+LETTERS = World.of_odds([(1, 2, 5)], m=2)
 
 
 def test_learn_over_three_letters_has_the_multinomial_law():

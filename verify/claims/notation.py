@@ -76,7 +76,7 @@ def premise(ctx: Context, id: str, statement: Statement) -> Fact:
 
 
 def curve(
-    label: str, xs: Iterable[SupportsFloat], y: Callable[..., arb | float], *, bound: bool = False
+    label: str, xs: Iterable[SupportsFloat], y: Callable[..., SupportsFloat], *, bound: bool = False
 ) -> Curve:
     """A line of a plot, computed with enough precision for n near 1e20."""
     points = list(xs)

@@ -1,16 +1,16 @@
 """The best that any adaptive algorithm can do on the coins, by dynamic programming."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
 
 from flint import fmpq
 
 from verify.models.coins import coin_counts
 from verify.models.exact import exact_law
 from verify.models.parameters import check_count
+from verify.models.sites import Model
 
 MAX_TOSSES = 16
 
@@ -19,7 +19,7 @@ _State = tuple[tuple[int, int], ...]
 
 
 def best_distances(
-    n: int, delta: float, r: float, q: int, model: Callable[..., Any] = coin_counts
+    n: int, delta: float, r: float, q: int, model: Model = coin_counts
 ) -> list[Fraction]:
     """The greatest distance between runs on D_n(delta, 0) and D_n(delta, r), exactly.
 

@@ -1,6 +1,6 @@
 """Evidence from comparing a model's law with a closed form. Only rationals decide a verdict."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
@@ -10,26 +10,29 @@ import numpy as np
 from verify.evidence.confidence import proportion
 from verify.evidence.record import Evidence, Margin, Verdict
 from verify.models.exact import Law, exact_law
+from verify.models.sites import Model
 
 Masses = Mapping[Any, Fraction]
+# A setting, the masses that a model has there, and those that are claimed.
+LawPair = tuple[Mapping[str, Any], Masses, Masses]
 
 _ROUNDING = 1e-10
 
 
 @lru_cache(maxsize=128)
-def law_of(model: Callable[..., Any], *arguments: int | Fraction) -> Law:
+def law_of(model: Model, *arguments: int | Fraction) -> Law:
     """`exact_law`, shared between claims, at parameters that float64 holds exactly."""
     return exact_law(bound(model, *arguments))
 
 
-def bound(model: Callable[..., Any], *arguments: int | Fraction) -> Callable[[], Any]:
+def bound(model: Model, *arguments: int | Fraction) -> Model:
     """A model at exact parameters."""
     if any(float(each) != each for each in arguments):
         raise ValueError(f"float64 would round some of {', '.join(map(str, arguments))}")
     return partial(model, *(a if isinstance(a, int) else float(a) for a in arguments))
 
 
-def same_laws(what: str, cases: Iterable[tuple[Mapping[str, Any], Masses, Masses]]) -> Evidence:
+def same_laws(what: str, cases: Iterable[LawPair]) -> Evidence:
     """Whether, in each case, the model's masses equal the claimed ones: at best `exact`."""
     method, compared = "NumPyro model in rational arithmetic", 0
     for case, found, claimed in cases:

@@ -21,8 +21,8 @@ from numpyro import handlers
 
 from prefixsim_jax.checks import is_traced
 from verify.models.sites import (
+    CountSite,
     Model,
-    Site,
     assignments,
     check_names,
     observations,
@@ -30,6 +30,7 @@ from verify.models.sites import (
     unexpanded,
     values,
 )
+from verify.support.compiling import plain_jit
 from verify.support.precision import float64_on_cpu
 
 Outcome = Mapping[str, Any]
@@ -42,7 +43,7 @@ class Law:
     A scalar site's value is an int, and an array's is a flat tuple.
     """
 
-    sites: Mapping[str, Site]
+    sites: Mapping[str, CountSite]
     outcomes: tuple[tuple[Outcome, Fraction], ...]
 
     def of(self, statistic: Callable[[Outcome], Hashable]) -> dict[Any, Fraction]:
@@ -83,13 +84,12 @@ def exact_law(model: Model) -> Law:
     with float64_on_cpu():
         sites = sites_of(model)
         grid = assignments(sites)
-        probs = jax.device_get(jax.jit(jax.vmap(parameters))(grid))
+        probs = jax.device_get(plain_jit(jax.vmap(parameters))(grid))
 
-    masses = np.array(Fraction(1))
+    masses, pmf = np.array(Fraction(1)), np.frompyfunc(cache(binomial_pmf), 3, 1)
     for name, site in sites.items():
         if not np.all((probs[name] >= 0) & (probs[name] <= 1)):
             raise ValueError(f"site {name!r} has a probability outside [0, 1]")
-        pmf = np.frompyfunc(cache(_binomial), 3, 1)
         each = pmf(site.trials, probs[name].astype(np.float64), grid[name])
         masses = masses * each.reshape(len(each), -1).prod(axis=1)
     rows = zip(*map(values, grid.values()), strict=True)
@@ -97,5 +97,5 @@ def exact_law(model: Model) -> Law:
     return Law(sites, tuple((o, mass) for o, mass in zip(outcomes, masses, strict=True) if mass))
 
 
-def _binomial(trials: int, p: float, k: int) -> Fraction:
+def binomial_pmf(trials: int, p: Fraction | float, k: int) -> Fraction:
     return math.comb(trials, k) * Fraction(p) ** k * (1 - Fraction(p)) ** (trials - k)

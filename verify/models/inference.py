@@ -15,8 +15,8 @@ from scipy.special import softmax
 
 from verify.models.parameters import check_count
 from verify.models.sites import (
+    CountSite,
     Model,
-    Site,
     Value,
     assignments,
     check_names,
@@ -93,7 +93,7 @@ def sample_by_rejection(
     return {name: run[agree] for name, run in runs.items() if name not in data}
 
 
-def _free_axis(sites: Mapping[str, Site], fixed: Sequence[str]) -> int:
+def _free_axis(sites: Mapping[str, CountSite], fixed: Sequence[str]) -> int:
     """The first axis to the left of all plates, from which enumeration may take its own."""
     plates, free = max(len(site.shape) for site in sites.values()), len(sites) - len(fixed)
     if plates + free > _MAX_AXES:

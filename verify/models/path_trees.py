@@ -1,10 +1,9 @@
 """The best that any adaptive algorithm can do along the path of x, by dynamic programming."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
 
 from flint import fmpq
 
@@ -12,6 +11,7 @@ from verify.models.adaptive import MAX_TOSSES, as_fraction, sequence_law
 from verify.models.exact import exact_law
 from verify.models.hard_instance import d_tilted
 from verify.models.parameters import check_count
+from verify.models.sites import Model
 
 MAX_STATES = 200_000
 
@@ -26,7 +26,7 @@ def best_path_distances(
     q: int,
     *,
     whole: bool = True,
-    model: Callable[..., Any] = d_tilted,
+    model: Model = d_tilted,
 ) -> list[Fraction]:
     """The greatest distance between runs under the tilts +r and -r, exactly.
 
@@ -64,8 +64,6 @@ def _answers(state: _State, start: int, end: int) -> Iterator[_State]:
 
 
 @cache
-def _edge_law(
-    model: Callable[..., Any], delta: float, tilt: float, q: int
-) -> dict[tuple[int, int], fmpq]:
+def _edge_law(model: Model, delta: float, tilt: float, q: int) -> dict[tuple[int, int], fmpq]:
     law = exact_law(partial(model, 1, delta, tilt, q))
     return sequence_law(law.of(lambda o: o["ones_"] if o["x_1"] else q - o["ones_"]), q)

@@ -13,9 +13,9 @@ from flint import fmpq
 import prefixsim_jax as ps
 from verify.evidence.enumeration import Chance, law
 from verify.evidence.record import Evidence, Verdict
-from verify.secret.reading import ROUGH_GAP, Reader
+from verify.secret.reading import ROUGH_GAP, FloatReader
 from verify.secret.tree import Bits
-from verify.secret.world import AnyWorld, EnumeratedOracle, Factory, World
+from verify.secret.world import EnumeratedOracle, Factory, World
 
 # A request is a string to query, or None for a sample. A response is a string and its mass,
 # kept as a pair of integers since those hash quickly.
@@ -49,18 +49,22 @@ def secret_distribution(
         f: the input's marginals, in the order of `ps.MarginalTree`, for n up to 3.
         m: the samples for each edge, up to 4.
     """
-    world, reader = World.of(f, m), Reader()
+    world, reader = World.of(f, m), FloatReader()
     secret = transcripts(simulator, world, world.strings, reader)
     return compare(simulator, world, secret, requests, reader)
 
 
 def compare(
-    simulator: Factory, world: AnyWorld, secret: Secret, requests: int, reader: Reader | None = None
+    simulator: Factory,
+    world: World,
+    secret: Secret,
+    requests: int,
+    reader: FloatReader | None = None,
 ) -> Evidence:
     """Exact agreement with the formula for `secret`, or a shortest transcript that differs."""
     if not 1 <= requests <= MAX_REQUESTS:
         raise ValueError(f"requests must lie between 1 and {MAX_REQUESTS}, got {requests}")
-    reader, sequences, compared = reader or Reader(), 0, 0
+    reader, sequences, compared = reader or FloatReader(), 0, 0
     for sequence in _sequences(world, requests):
         enumerated = partial(transcripts, simulator, world, sequence, reader)
         found, expected = enumerated(), formula(secret, sequence)
@@ -78,7 +82,7 @@ def compare(
 
 
 def transcripts(
-    simulator: Factory, world: AnyWorld, requests: Sequence[Request], reader: Reader
+    simulator: Factory, world: World, requests: Sequence[Request], reader: FloatReader
 ) -> Transcripts:
     """The law of a fresh simulator's responses."""
     laws: dict[Any, Any] = {}
@@ -100,7 +104,7 @@ def transcripts(
 class _Generator:
     """The enumeration's randomness, with float chances read by the comparison's reader."""
 
-    def __init__(self, chance: Chance, reader: Reader) -> None:
+    def __init__(self, chance: Chance, reader: FloatReader) -> None:
         self._chance, self._reader = chance, reader
 
     def binomial(self, m: int, p: Fraction | float) -> int:
@@ -122,7 +126,7 @@ def formula(secret: Secret, requests: Sequence[Request]) -> Transcripts:
     return dict(total)
 
 
-def _sequences(world: AnyWorld, requests: int) -> Iterator[tuple[Request, ...]]:
+def _sequences(world: World, requests: int) -> Iterator[tuple[Request, ...]]:
     for length in range(1, requests + 1):
         yield from product([*world.strings, None], repeat=length)
 
@@ -137,7 +141,7 @@ def _gaps(found: Transcripts, expected: Transcripts, rough: bool) -> dict[Any, A
 
 
 def _refutation(
-    world: AnyWorld,
+    world: World,
     requests: Sequence[Request],
     found: Transcripts,
     expected: Transcripts,

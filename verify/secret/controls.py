@@ -68,19 +68,13 @@ CONTROLS = {
 }
 
 
-class SeparateTokens:
+class SeparateTokens(Faithful):
     """For any alphabet: each token's count comes from m samples of its own."""
 
-    def __init__(self, oracle: EnumeratedOracle, m: int) -> None:
-        self.oracle, self.m = oracle, m
-        self.hist: dict[Bits, int] = {}
-
-    def query(self, x: Bits) -> float:
-        for i, token in enumerate(x):
-            if x[: i + 1] not in self.hist:
-                self.hist[x[: i + 1]] = self.oracle.hits(x[:i], token, self.m)
-        mass = math.prod(self.hist[x[: i + 1]] / self.m for i in range(len(x)))
-        return math.log(mass) if mass else -math.inf
+    def hits(self, prefix: Bits, token: int) -> int:
+        if (prefix, token) not in self.hist:
+            self.hist[prefix, token] = self.oracle.hits(prefix, token, self.m)
+        return self.hist[prefix, token]
 
     def draw(self, rng: Any) -> tuple[Bits, float]:
         x = tuple(next(self.oracle.batches((), 1))[0].tolist())

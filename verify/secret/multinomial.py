@@ -7,19 +7,19 @@ from itertools import product
 
 from flint import fmpq
 
-from verify.secret.constraint import Secret
+from verify.secret.constraint import Response, Secret
 from verify.secret.tree import Bits
-from verify.secret.world import TokenWorld
+from verify.secret.world import World
 
 
-def multinomial_trees(world: TokenWorld) -> Secret:
+def multinomial_trees(world: World) -> Secret:
     """The law of the tree from its definition: m samples at each node that any sample reaches."""
 
     def below(prefix: Bits) -> dict[tuple[Fraction, ...], Fraction]:
         """The law of the masses of all ways to go on from `prefix`."""
         if len(prefix) == world.n:
             return {(Fraction(1),): Fraction(1)}
-        chances = world.chances(prefix)
+        chances = world.nodes[prefix]
         found: dict[tuple[Fraction, ...], Fraction] = defaultdict(Fraction)
         subtrees = [below((*prefix, token)).items() for token in range(world.vocabulary)]
         for samples in product(range(world.vocabulary), repeat=world.m):
@@ -29,9 +29,7 @@ def multinomial_trees(world: TokenWorld) -> Secret:
                 found[tuple(masses)] += weight * math.prod(chance for _, chance in parts)
         return found
 
-    return {
-        tuple(zip(world.strings, (x.as_integer_ratio() for x in masses), strict=True)): fmpq(
-            *chance.as_integer_ratio()
-        )
-        for masses, chance in below(()).items()
-    }
+    def responses(masses: tuple[Fraction, ...]) -> tuple[Response, ...]:
+        return tuple(zip(world.strings, (x.as_integer_ratio() for x in masses), strict=True))
+
+    return {responses(masses): fmpq(*p.as_integer_ratio()) for masses, p in below(()).items()}

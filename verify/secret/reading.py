@@ -16,7 +16,7 @@ ROUNDING = 2.0**-50
 _ALIKE, ROUGH_GAP = 1e-12, 1e-10
 
 
-class Reader:
+class FloatReader:
     """Reads the floats of one comparison. `rough` names the first that stood for no fraction."""
 
     def __init__(self) -> None:

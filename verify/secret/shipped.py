@@ -1,6 +1,6 @@
 """The library's own simulators, with their draws handed to the enumeration.
 
-The compiled code runs unchanged. Only its two sources of randomness, the oracle's `binomial` and
+The code is compiled unchanged. Only its two sources of randomness, the oracle's `binomial` and
 the simulation's `flip`, call back. Each draw is named by the key that the code passed, so code that
 reuses a key gets dependent draws here too.
 """
@@ -21,7 +21,8 @@ from verify.evidence.enumeration import Cells, Chance, binomial_cells, law
 from verify.secret.constraint import Secret
 from verify.secret.reading import read_chance, read_mass
 from verify.secret.tree import Bits
-from verify.secret.world import AnyWorld, EnumeratedOracle, World
+from verify.secret.world import EnumeratedOracle, World
+from verify.support.compiling import plain_jit
 from verify.support.precision import float64_on_cpu
 
 ASSUMPTIONS = (
@@ -49,7 +50,7 @@ class Keyed:
 
 
 @cache
-def eager(world: AnyWorld) -> Secret:
+def eager(world: World) -> Secret:
     """The law of the tree that `ps.learn` returns."""
 
     def learn(chance: Chance) -> Any:
@@ -72,7 +73,7 @@ class _Trace:
 class _Code:
     """Runs each request once for each outcome of its draws; being pure, it would only repeat."""
 
-    def __init__(self, world: AnyWorld) -> None:
+    def __init__(self, world: World) -> None:
         self._traces: dict[Hashable, _Trace] = {}
         with float64_on_cpu():
             self._input = _distribution(world), jnp.asarray(world.m)
@@ -94,7 +95,7 @@ class _Code:
 
         _ASK[:] = [ask]
         with float64_on_cpu():
-            found = _PROGRAMS[program](*self._input, np.asarray(argument))
+            found = _compiled(_PROGRAMS[program])(*self._input, np.asarray(argument))
             result = jax.tree.map(lambda leaf: leaf.tolist(), found)
         trace.result = result
         return result
@@ -106,11 +107,11 @@ _code = cache(_Code)
 _ASK: list[Callable[[Cells, bytes], int]] = []
 
 
-def _distribution(world: AnyWorld) -> ps.Distribution:
-    if isinstance(world, World):
-        return ps.MarginalTree(np.array(world.f, float))
-    weights = np.array(world.weights, float)
-    return TokenTree(jnp.asarray(weights / weights.sum(axis=1, keepdims=True)), world.n)
+def _distribution(world: World) -> ps.Distribution:
+    rows = np.array(world.rows, float)
+    if world.vocabulary == 2:
+        return ps.MarginalTree(rows[:, 1])
+    return TokenTree(jnp.asarray(rows), world.n)
 
 
 def _drawn(key: Array, m: Array, p: Array) -> Array:
@@ -148,9 +149,10 @@ def _lazy(mu: ps.Distribution, m: Array) -> _Simulation:
     return _Simulation(jax.random.key(0), _Oracle(mu), m)
 
 
-# Worlds of one size share these.
 _PROGRAMS: dict[str, Callable[..., Any]] = {
-    "query": jax.jit(lambda mu, m, x: _lazy(mu, m).log_prob(x)),
-    "sample": jax.jit(lambda mu, m, seed: _lazy(mu, m).sample_and_log_prob(jax.random.key(seed))),
-    "learn": jax.jit(lambda mu, m, x: ps.learn(jax.random.key(0), _Oracle(mu), m=m).log_prob(x)),
+    "query": lambda mu, m, x: _lazy(mu, m).log_prob(x),
+    "sample": lambda mu, m, seed: _lazy(mu, m).sample_and_log_prob(jax.random.key(seed)),
+    "learn": lambda mu, m, x: ps.learn(jax.random.key(0), _Oracle(mu), m=m).log_prob(x),
 }
+# Worlds of one size share a compiled program.
+_compiled = cache(plain_jit)

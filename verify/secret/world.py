@@ -3,15 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-from itertools import product
 from typing import Any, Protocol
 
 import prefixsim_jax as ps
 from verify.evidence.enumeration import Cells, Chance, binomial_cells
-from verify.secret.reading import read_mass as read_mass
-from verify.secret.tree import Bits as Bits
-from verify.secret.tree import Tree as Tree
+from verify.secret.tree import Bits, Tree, coins
 
 MAX_N, MAX_M = 3, 4
 
@@ -29,65 +25,37 @@ class World(Tree):
     """An input to simulate, and the samples for each edge."""
 
     m: int
-    vocabulary = 2
 
     @staticmethod
     def of(f: Sequence[Fraction | str | float], m: int) -> "World":
-        world = World(tuple(Fraction(str(p)) for p in f), m)
-        if len(f) != 2**world.n - 1 or not f or not all(0 <= p <= 1 for p in world.f):
+        """Over bits, from the marginals."""
+        marginals, n = [Fraction(str(p)) for p in f], len(f).bit_length()
+        if len(f) != 2**n - 1 or not f or not all(0 <= p <= 1 for p in marginals):
             raise ValueError(f"f must be 2**n - 1 marginals in [0, 1], got {list(f)}")
-        if world.n > MAX_N or not 1 <= m <= MAX_M:
+        if n > MAX_N or not 1 <= m <= MAX_M:
             raise ValueError(
                 f"enumeration is limited to n <= {MAX_N} and 1 <= m <= {MAX_M}, "
-                f"got n = {world.n} and m = {m}"
+                f"got n = {n} and m = {m}"
             )
-        return world
+        return World(coins(marginals), m)
 
-    def chances(self, prefix: Sequence[int]) -> tuple[Fraction, ...]:
-        return 1 - self.marginal(prefix), self.marginal(prefix)
+    @staticmethod
+    def of_odds(odds: Sequence[Sequence[int]], m: int) -> "World":
+        """Over tokens, from a row of whole numbers for each node."""
+        return World(tuple(tuple(Fraction(k, sum(row)) for k in row) for row in odds), m)
 
     def __hash__(self) -> int:
         # Worlds key caches on every run of the enumeration, and fractions are slow to hash.
-        return hash((len(self.f), self.m))
+        return hash((len(self.rows), self.m))
 
     def __str__(self) -> str:
         return f"{super().__str__()}, m = {self.m}"
 
 
-@dataclass(frozen=True)
-class TokenWorld:
-    """The same over tokens. `weights` has a row of whole numbers for each node, in heap order."""
-
-    weights: tuple[tuple[int, ...], ...]
-    n: int
-    m: int
-
-    @property
-    def vocabulary(self) -> int:
-        return len(self.weights[0])
-
-    @cached_property
-    def strings(self) -> list[Bits]:
-        return list(product(range(self.vocabulary), repeat=self.n))
-
-    def chances(self, prefix: Sequence[int]) -> tuple[Fraction, ...]:
-        node = 0
-        for token in prefix:
-            node = self.vocabulary * node + 1 + token
-        return tuple(Fraction(weight, sum(self.weights[node])) for weight in self.weights[node])
-
-    def __str__(self) -> str:
-        rows = ", ".join(":".join(map(str, row)) for row in self.weights)
-        return f"odds ({rows}), m = {self.m}"
-
-
-AnyWorld = World | TokenWorld
-
-
 class EnumeratedOracle(ps.PythonOracle):
     """A prefix oracle for the world's mu, every answer of which is a draw of the enumeration."""
 
-    def __init__(self, world: AnyWorld, chance: Chance, laws: dict[Any, Cells]) -> None:
+    def __init__(self, world: World, chance: Chance, laws: dict[Any, Cells]) -> None:
         super().__init__(self._strings, world.n, world.vocabulary)
         self.world, self.chance, self._laws = world, chance, laws
 
@@ -105,7 +73,7 @@ class EnumeratedOracle(ps.PythonOracle):
         """How many of m samples have `token` next, given that none has a later one."""
         question = *prefix, token, m
         if question not in self._laws:
-            chances = self.world.chances(prefix)
+            chances = self.world.nodes[tuple(prefix)]
             self._laws[question] = binomial_cells(m, chances[token] / sum(chances[: token + 1]))
         return self.chance.draw(self._laws[question])
 

@@ -6,16 +6,14 @@ from fractions import Fraction
 from flint import arb
 from sympy import Interval, log, sqrt, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.coins.any_size import RATE, distinct_coins
-from verify.claims.coins.one_coin import Model, grid, mixtures_match
-from verify.evidence.arithmetic.balls import ball, for_each
-from verify.evidence.formulas import exact, log1p_ratio
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove, sufficient
-from verify.evidence.record import Evidence
+from verify.claims.coins.one_coin import grid, mixtures_match
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball
+from verify.evidence.formulas import log1p_ratio
+from verify.evidence.prover.inequalities import sufficient
 from verify.models import coin_counts
+from verify.models.comparisons import Model
 
 d, delta, r, a = symbols("d delta r a")
 MOST_COINS = 64 / r**2
@@ -61,7 +59,7 @@ def adaptive(
     yield for_each(
         f"tossing q different coins out of {n} stays within d",
         lambda q: allowed(q) - distinct_coins(bias, tilt, q),
-        [{"q": q} for q in (1, 2**7, 3 * 2**12)],
+        every(q=(1, 2**7, 3 * 2**12)),
     )
     yield mixtures_match(model, grid(ctx)).as_cross_check()
     steps = ("first-phase", "per-reveal", "reveals/corrected", "second-phase", "total")

@@ -8,17 +8,13 @@ from typing import Any
 from flint import arb
 from sympy import Interval, sqrt, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.claims.coins.one_coin import Model
 from verify.claims.sharp.information import FACTORISES, LEANINGS, posterior_mean, z
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.arithmetic.tails import binomial_cdf
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Curve, Evidence, Plot
+from verify.evidence.record import Curve, Plot
 from verify.models import best_distances, coin_counts
+from verify.models.comparisons import Model
 from verify.support.floors import one_bit
 
 delta, r, h = symbols("delta r h")

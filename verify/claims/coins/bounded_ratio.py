@@ -4,16 +4,12 @@ from collections.abc import Iterator
 
 from sympy import Function, Interval, Symbol, log, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts import kl_bounds
 from verify.claims.facts.kl_bounds import KL, below_square
 from verify.claims.facts.kl_identities import SUPPORT
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence.deduction import Statement, Total, deduce, settled, varying
-from verify.evidence.formulas import exact, xlogx
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.evidence.formulas import xlogx
 
 t, u, w, mu, nu = symbols("t u w mu nu")
 # An index that runs through the outcomes, and the two masses there.

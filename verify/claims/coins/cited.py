@@ -3,18 +3,15 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from math import comb
+from typing import Any
 
 from sympy import exp, limit, sqrt, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.claims.coins.one_coin import Model
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove, side_condition
-from verify.evidence.record import Evidence, Margin, Verdict
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
+from verify.evidence.prover.inequalities import side_condition
+from verify.evidence.record import Margin, Verdict
 from verify.models import coin_counts
-from verify.models.comparisons import law_of
+from verify.models.comparisons import Model, law_of
 
 p, r = symbols("p r", positive=True)
 
@@ -50,13 +47,7 @@ def cited_bound(ctx: Context, tosses: int = 3, model: Model = coin_counts) -> It
         f"the majority of {tosses} tosses of one coin is right with probability {min(right)} "
         f"or more, whatever r; q r² δ² tends to {constant} with r"
     )
-    found = {
-        "n": "1",
-        "delta": str(delta),
-        "q": str(tosses),
-        "success": str(min(right)),
-        "r": "any",
-    }
+    found: dict[str, Any] = {"n": 1, "delta": delta, "q": tosses, "success": min(right), "r": "any"}
     yield Evidence(
         Verdict.REFUTED if beaten else Verdict.UNDECIDED,
         "NumPyro model in rational arithmetic",

@@ -1,8 +1,7 @@
 """Lemmas A.2 and A.3: tilting an even mixture by r costs r squared.
 
 Each term of their sums is mu(x) + nu(x) times a function of z = (mu(x) - nu(x))/(mu(x) + nu(x)).
-The sums run over the common support, since the divergences are infinite without one. Lemma A.3
-itself is in `tilting`, because its cross-check needs NumPyro.
+The sums run over the common support, since the divergences are infinite without one.
 """
 
 from collections.abc import Iterator
@@ -11,16 +10,16 @@ from fractions import Fraction
 from flint import arb
 from sympy import Expr, Interval, log, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.coins.bounded_ratio import MASSES, MU, NORMALISED, NU, mu, nu, x
+from verify.claims.coins.one_coin import grid, mixtures_match, model_mixture, tau
+from verify.claims.facts import log_bounds
 from verify.claims.facts.kl_identities import SUPPORT
-from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
-from verify.evidence.deduction import Fact, Statement, Total, deduce
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.notation import premise
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl, kl
+from verify.evidence.deduction import Fact, Statement, Total, deduce, settled
+from verify.models import coin_counts
+from verify.models.comparisons import Model
 
 r, y, z = symbols("r y z")
 Z = (mu - nu) / (mu + nu)
@@ -110,6 +109,40 @@ def on_rare_coins(constant: str) -> Evidence:
         slack,
         [{"mu": rare, "nu": rare * tenths / 10, "r": tilt} for tenths in range(20, 41)],
     )
+
+
+@claim(
+    "A.3",
+    "Tilting an even mixture",
+    r"For $|r| < 1/2$, $D_\mathrm{KL}(\frac{1}{2} \mu + \frac{1}{2} \nu \| \frac{1+r}{2} \mu + "
+    r"\frac{1-r}{2} \nu) \le \frac{1}{2} r^2 (D_\mathrm{KL}(\mu \| \nu) + "
+    r"D_\mathrm{KL}(\nu \| \mu))$.",
+    uses=["A.2", "B.7"],
+    line=1114,
+    twin={"constant": "0.137"},
+    note="Both sides are divergences, so it reads the same in nats. A.3/extended has the best "
+    "constant.",
+)
+def tilted_mixture(
+    ctx: Context, constant: str = "1/2", model: Model = coin_counts
+) -> Iterator[Evidence]:
+    term = deduce(
+        Statement(-log(1 + r * z), "<=", -r * z + r**2 * z**2, {r: SMALL, z: (-1, 1)}),
+        premise(ctx, "B.7", log_bounds.below_parabola()).at({log_bounds.x: r * z}),
+    )
+    squares = premise(ctx, "A.2", chi_square()).times(r**2 / 2)
+    bound = Total(r**2 / 2 * chi_square().left.args[0], x)
+    proof = tilt_from_terms(tilt_cost(TILT, BOTH_WAYS, constant), bound, term, squares)
+
+    def slack(delta: Fraction, r: Fraction, m: int) -> arb:
+        low, high = tau(-1, delta, m), tau(+1, delta, m)
+        even, tilted = (model_mixture(model, delta, bias, m) for bias in (Fraction(0), r))
+        return ball(constant) - kl(even, tilted) / (ball(r**2) * (kl(low, high) + kl(high, low)))
+
+    cases = grid(ctx, Fraction(31, 64))
+    what = f"on the NumPyro coin's mixtures, left side / (r² · both divergences) ≤ {constant}"
+    coin = mixtures_match(model, cases), for_each(what, slack, cases)
+    return settled(proof, *coin, on_rare_coins(constant))
 
 
 @claim(

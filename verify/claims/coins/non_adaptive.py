@@ -8,8 +8,6 @@ from math import comb, prod
 from flint import arb
 from sympy import Expr, Function, Interval, Symbol, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.coins.mixtures import tilt_cost
 from verify.claims.coins.non_adaptive_steps import (
     COIN,
@@ -22,15 +20,15 @@ from verify.claims.coins.non_adaptive_steps import (
     r,
     toss_cost,
 )
-from verify.claims.coins.one_coin import Model, grid, mixture, mixtures_match, model_mixture
+from verify.claims.coins.one_coin import grid, mixture, mixtures_match, model_mixture
 from verify.claims.facts.kl_identities import adds_up
-from verify.claims.notation import premise
-from verify.evidence.arithmetic.balls import ball, for_each, kl
+from verify.claims.notation import curve, premise
+from verify.claims.tools import Context, Evidence, claim, exact, for_each
+from verify.evidence.arithmetic.balls import ball, kl
 from verify.evidence.deduction import STEP, Fact, Statement, by_cases, deduce, induction, settled
-from verify.evidence.formulas import exact
-from verify.evidence.record import Curve, Evidence, Plot
+from verify.evidence.record import Plot
 from verify.models import coin_counts, coin_tosses, enumerate_posterior
-from verify.models.comparisons import bound, enumeration_agrees, law_of, same_laws
+from verify.models.comparisons import Model, bound, enumeration_agrees, law_of, same_laws
 
 
 def _many_tosses(ctx: Context, name: str, one: Expr, m: Symbol) -> Fact:
@@ -49,9 +47,7 @@ def _every_coin(ctx: Context, rate: Expr) -> Fact:
     m, n = symbols("m n", integer=True, nonnegative=True)
     up, down = _many_tosses(ctx, "K₊", REVERSED, m), _many_tosses(ctx, "K₋", ONE_TOSS, m)
     ways = up.statement.left, down.statement.left
-    alike = Statement(ONE_TOSS, "=", REVERSED, DELTAS).by(
-        "A.4/one-toss", ctx.rests_on("A.4/one-toss")
-    )
+    alike = premise(ctx, "A.4/one-toss", Statement(ONE_TOSS, "=", REVERSED, DELTAS))
     tilts = {r: (0, 1), **DELTAS}
     near = deduce(
         Statement(COIN, "<=", r**2 * ways[0], {**tilts, r: Interval.Ropen(0, exact("1/2"))}),
@@ -60,31 +56,23 @@ def _every_coin(ctx: Context, rate: Expr) -> Fact:
     )
     far = premise(ctx, "A.4/large-r", far_tilt()).at({K: ways[0]})
     toss = toss_cost(REVERSED)
+    rounded = Statement(toss.right / delta**2, "<=", rate / delta**2, DELTAS).checked()
     coin = deduce(
         Statement(COIN, "<=", r**2 * rate * m, tilts),
         by_cases(Statement(COIN, "<=", r**2 * ways[0], tilts), near, far),
         -up.times(r**2),
         premise(ctx, "A.4/one-toss", toss).times(r**2 * m),
-        Statement(toss.right / delta**2, "<=", rate / delta**2, DELTAS)
-        .checked()
-        .times(r**2 * delta**2 * m),
+        rounded.times(r**2 * delta**2 * m),
     )
     runs, tosses = Function("KL of the runs", real=True), Function("q", real=True)
+    empty = Statement(r**2 * rate * tosses(0), "=", runs(0))
+    counted = Statement(tosses(STEP + 1), "=", tosses(STEP) + m).given("q counts the tosses")
+    added = premise(ctx, "B.8", adds_up(runs(STEP + 1), runs(STEP), COIN))
     return induction(
         Statement(runs(n), "<=", r**2 * rate * tosses(n), tilts),
         n,
-        [
-            Statement(r**2 * rate * tosses(0), "=", runs(0)).given(
-                "with no coin, q and the divergence are 0"
-            )
-        ],
-        [
-            -premise(ctx, "B.8", adds_up(runs(STEP + 1), runs(STEP), COIN)),
-            Statement(tosses(STEP + 1), "=", tosses(STEP) + m)
-            .given("q counts the tosses")
-            .times(r**2 * rate),
-            coin,
-        ],
+        [empty.given("with no coin, q and the divergence are 0")],
+        [-added, counted.times(r**2 * rate), coin],
     )
 
 
@@ -113,10 +101,8 @@ def non_adaptive(
     cases = grid(ctx, Fraction(31, 64), Fraction(1))
     d, bias, tosses = Fraction(21, 64), Fraction(21, 256), [1, 2, 4, 8, 16, 32]
     curves = [
-        Curve("divergence", tosses, [float(divergence(d, bias, m)) for m in tosses]),
-        Curve(
-            "A.4", tosses, [float(Fraction(constant) * bias**2 * d**2 * m) for m in tosses], True
-        ),
+        curve("divergence", tosses, lambda m: divergence(d, bias, m)),
+        curve("A.4", tosses, lambda m: Fraction(constant) * bias**2 * d**2 * m, bound=True),
     ]
     plot = Plot(f"tosses of one coin (δ = {d}, r = {bias})", "bits", curves, logx=True, logy=True)
     what = f"on the NumPyro coin, divergence / (r² δ² m) ≤ {constant}"

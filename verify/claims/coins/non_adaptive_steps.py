@@ -4,14 +4,9 @@ from collections.abc import Iterator
 
 from sympy import Expr, Interval, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence import formulas
 from verify.evidence.deduction import Statement, deduce
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 delta, r, low, high = symbols("delta r tau_low tau_high")
 DELTAS = {delta: Interval.open(0, exact("1/3"))}
@@ -98,11 +93,8 @@ def far_tilt(smallest_r: str = "1/2") -> Statement:
     note="This step is not in the paper.",
 )
 def large_r(ctx: Context, smallest_r: str = "1/2") -> Iterator[Evidence]:
-    goal, share, part = (
-        far_tilt(smallest_r),
-        r / (1 + r),
-        symbols("KL(τ₊‖tilted)", nonnegative=True),
-    )
+    goal, share = far_tilt(smallest_r), r / (1 + r)
+    part = symbols("KL(τ₊‖tilted)", nonnegative=True)
     tilted = (1 + r) / 2 * low + (1 - r) / 2 * high
     yield identity(
         (low + high) / 2,

@@ -1,16 +1,18 @@
 """One coin tossed m times: its laws in closed form, and as a NumPyro model gives them."""
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 from verify.checking.runner import Context
 from verify.evidence.record import Evidence
-from verify.models.comparisons import law_of, same_laws
+from verify.models.comparisons import Model, law_of, same_laws
+from verify.models.exact import binomial_pmf
 
-Model = Callable[..., Any]
+# A chance for each number of heads, given delta, r and m.
+ByHeads = Callable[..., list[Fraction]]
 
 
 def grid(ctx: Context, *large_r: Fraction) -> list[dict[str, Any]]:
@@ -24,8 +26,7 @@ def grid(ctx: Context, *large_r: Fraction) -> list[dict[str, Any]]:
 
 def tau(sign: int, delta: Fraction, m: int) -> list[Fraction]:
     """Bin(m, (1 + sign delta)/2)."""
-    p = (1 + sign * delta) / 2
-    return [math.comb(m, k) * p**k * (1 - p) ** (m - k) for k in range(m + 1)]
+    return [binomial_pmf(m, (1 + sign * delta) / 2, k) for k in range(m + 1)]
 
 
 def mixture(delta: Fraction, r: Fraction, m: int) -> list[Fraction]:
@@ -45,18 +46,23 @@ def model_mixture(model: Model, delta: Fraction, r: Fraction, m: int) -> list[Fr
     return [heads.get(k, Fraction()) for k in range(m + 1)]
 
 
+@cache
 def model_posterior(model: Model, delta: Fraction, r: Fraction, m: int) -> list[Fraction]:
     law = law_of(model, 1, delta, r, m)
     given = (law.given({"heads": k}).marginal("high") for k in range(m + 1))
     return [high.get(((0,),), Fraction()) for high in given]
 
 
+def _match(what: str, found: ByHeads, stated: ByHeads, cases: list[dict[str, Any]]) -> Evidence:
+    pairs = ((c, dict(enumerate(found(**c))), dict(enumerate(stated(**c)))) for c in cases)
+    return same_laws(what, pairs)
+
+
 def mixtures_match(model: Model, cases: list[dict[str, Any]]) -> Evidence:
-    """Whether the model's law of the number of heads is the paper's."""
-    return same_laws(
-        "the law of one coin's heads is the stated mixture",
-        (
-            (case, dict(enumerate(model_mixture(model, **case))), dict(enumerate(mixture(**case))))
-            for case in cases
-        ),
-    )
+    what = "the law of one coin's heads is the stated mixture"
+    return _match(what, partial(model_mixture, model), mixture, cases)
+
+
+def posteriors_match(ctx: Context, model: Model) -> Evidence:
+    what = "Pr[p = (1 − δ)/2 | k heads] is the stated formula"
+    return _match(what, partial(model_posterior, model), posterior, grid(ctx, Fraction(0)))

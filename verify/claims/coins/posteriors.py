@@ -3,26 +3,22 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 from flint import arb
 from sympy import Interval, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.coins.bounded_ratio import ratio_cost, t
-from verify.claims.coins.one_coin import Model, grid, model_posterior, posterior
+from verify.claims.coins.one_coin import grid, model_posterior, posterior, posteriors_match
 from verify.claims.facts.kl_bounds import KL
 from verify.claims.notation import premise
-from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl
 from verify.evidence.deduction import Statement, deduce
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Curve, Evidence, Plot
+from verify.evidence.record import Curve, Plot
 from verify.models import coin_counts, coin_tosses, enumerate_posterior, sample_posterior
 from verify.models.comparisons import (
-    Masses,
+    LawPair,
+    Model,
     bound,
     enumeration_agrees,
     law_of,
@@ -34,17 +30,6 @@ r, z, low, high = symbols("r z tau_low tau_high")
 # The two posteriors agree within a factor 1 ± WIDTH r.
 WIDTH = "3"
 BIASES = {r: Interval.Ropen(0, exact("1/12"))}
-
-
-def _posteriors_match(ctx: Context, model: Model) -> Evidence:
-    cases = grid(ctx, Fraction(0))
-    return same_laws(
-        "Pr[p = (1 − δ)/2 | k heads] is the stated formula",
-        (
-            (c, dict(enumerate(model_posterior(model, **c))), dict(enumerate(posterior(**c))))
-            for c in cases
-        ),
-    )
 
 
 def _both_posteriors(
@@ -68,21 +53,20 @@ def _both_posteriors(
 def bias_posterior(
     ctx: Context, sign: int = +1, model: Model = coin_counts, tosses: Model = coin_tosses
 ) -> Iterator[Evidence]:
-    yield _posteriors_match(ctx, model)
+    yield posteriors_match(ctx, model)
     delta, r, m = Fraction(1, 4), Fraction(1, 16), 3
 
-    def histories() -> Iterator[tuple[dict[str, Any], Masses, Masses]]:
+    def histories() -> Iterator[LawPair]:
         joint = law_of(tosses, 2, delta, r, m).marginal("tosses", "high")
         for matrix, (first, other) in joint:
             masses = [joint.get((matrix, (b, other)), Fraction()) for b in (0, 1)]
             chance = posterior(delta, sign * r, m)[sum(matrix[::2])]
-            found, claimed = masses[first] / sum(masses), 1 - chance if first else chance
-            yield {"M": matrix, "other coin": other}, {first: found}, {first: claimed}
+            has, claimed = masses[first] / sum(masses), 1 - chance if first else chance
+            yield {"M": matrix, "other coin": other}, {first: has}, {first: claimed}
 
-    yield (
-        exact := same_laws("it is the same given all of M and the other of two coins", histories())
-    )
-    if not exact.verdict.holds:
+    found = same_laws("it is the same given all of M and the other of two coins", histories())
+    yield found
+    if not found.verdict.holds:
         return
 
     m, heads = 400, [196, 199, 200, 201, 204]
@@ -122,7 +106,7 @@ def _ratio(ctx: Context, model: Model, sign: int, width: str) -> Iterator[Eviden
         ratios = [(1 - a) / (1 - b) if sign > 0 else a / b for a, b in pairs]
         return Fraction(width) - max(abs(each - 1) for each in ratios) / r
 
-    yield _posteriors_match(ctx, model).as_cross_check()
+    yield posteriors_match(ctx, model).as_cross_check()
     what = f"on the NumPyro coin, |ratio − 1|/r ≤ {width} for every k"
     yield for_each(what, slack, grid(ctx)).as_cross_check()
 
@@ -186,6 +170,6 @@ def per_reveal(
     ]
     curves.append(Curve("A.7", heads, [float(Fraction(constant))] * len(heads), bound=True))
     plot = Plot(f"heads in 32 tosses (r = {bias})", "divergence / r², bits", curves, logy=True)
-    yield _posteriors_match(ctx, model).as_cross_check()
+    yield posteriors_match(ctx, model).as_cross_check()
     what = f"on the NumPyro coin, divergence / r² ≤ {constant} for every k"
     yield for_each(what, slack, grid(ctx)).as_cross_check().with_plot(plot)

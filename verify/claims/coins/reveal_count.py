@@ -3,18 +3,12 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 from sympy import Interval, S, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, identity, prove
 from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 m, q, revealed = symbols("m q revealed", nonnegative=True)
 
@@ -55,7 +49,7 @@ def few_high_columns(ctx: Context, share: str = "1") -> Iterator[Evidence]:
     proof = deduce(Statement(revealed, "<=", exact(share) * few), _counted(), budget)
     n, most = ctx.size((4, 6), (6, 9))
     splits = combinations_with_replacement(range(most + 1), n)
-    cases = ({"m": m, "tosses": tosses} for tosses, m in product(splits, range(1, most)))
+    cases = ({"m": m, "tosses": tosses} for tosses in splits for m in range(1, most))
     what = f"every split of up to {most} tosses each among {n} coins"
     return settled(proof, for_each(what, slack, cases))
 

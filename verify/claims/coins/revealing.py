@@ -7,14 +7,10 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.claims.coins.one_coin import Model
 from verify.claims.coins.reveal_count import threshold
-from verify.evidence.arithmetic.balls import for_each
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, for_each
 from verify.models import Law, coin_tosses
-from verify.models.comparisons import Masses, law_of, same_laws
+from verify.models.comparisons import LawPair, Masses, Model, law_of, same_laws
 
 # The coin to toss after each history of answers, in the order of a binary heap.
 Tree = tuple[int, ...]
@@ -85,14 +81,9 @@ def described_by_tuple(ctx: Context, model: Model = coin_tosses) -> Evidence:
     weights = _whole_weights([law_of(model, 1, delta, Fraction(0), q)])
     (given,) = _run_given_tuple(weights, (0,) * (2**q - 1), m)
     setting = {"d": d, "delta": delta, "n": n, "m": m, "q": q}
-    return for_each(
-        "tossing one coin q times, the likeliest run given (M, I, f) has probability 1",
-        lambda **case: case["probability"] - 1,
-        (
-            {**setting, "(M, I, f)": s, "probability": max(runs.values())}
-            for s, runs in given.items()
-        ),
-    )
+    cases = [{**setting, "(M, I, f)": s, "probability": max(given[s].values())} for s in given]
+    what = "tossing one coin q times, the likeliest run given (M, I, f) has probability 1"
+    return for_each(what, lambda **case: case["probability"] - 1, cases)
 
 
 @claim(
@@ -107,7 +98,7 @@ def randomised_function(ctx: Context, model: Model = coin_tosses, reveal: bool =
     n, q, delta = 2, 3, Fraction(1, 4)
     null = law_of(model, n, delta, Fraction(0), q)
 
-    def cases() -> Iterator[tuple[dict[str, Any], Masses, Masses]]:
+    def cases() -> Iterator[LawPair]:
         biases = [Fraction(k, 16) for k in ctx.size((1,), (1, 8, 15))]
         laws = [null, *(law_of(model, n, delta, r, q) for r in biases)]
         weights = _whole_weights(laws)

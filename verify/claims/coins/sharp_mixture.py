@@ -4,24 +4,11 @@ from collections.abc import Iterator
 
 from sympy import Interval, log
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
+from verify.claims.coins import mixtures
 from verify.claims.coins.bounded_ratio import x
-from verify.claims.coins.mixtures import (
-    BOTH_WAYS,
-    LOG_RATIO,
-    SMALL,
-    TILT,
-    on_rare_coins,
-    r,
-    tilt_cost,
-    tilt_from_terms,
-    y,
-    z,
-)
+from verify.claims.coins.mixtures import BOTH_WAYS, LOG_RATIO, SMALL, TILT, r, tilt_cost, y, z
+from verify.claims.tools import Context, Evidence, claim, exact
 from verify.evidence.deduction import Statement, Total, deduce, settled
-from verify.evidence.formulas import exact
-from verify.evidence.record import Evidence
 
 EXCESS = y - log(1 + y)
 
@@ -45,5 +32,5 @@ def best_constant(ctx: Context, constant: str = "0.1372") -> Iterator[Evidence]:
         Statement(edge, "<=", scaled, {z: over[z]}).checked().times(r**2),
     )
     bound = Total(exact(constant) * r**2 * BOTH_WAYS.args[0], x)
-    proof = tilt_from_terms(tilt_cost(TILT, BOTH_WAYS, constant), bound, term)
-    return settled(proof, on_rare_coins(constant))
+    proof = mixtures.tilt_from_terms(tilt_cost(TILT, BOTH_WAYS, constant), bound, term)
+    return settled(proof, mixtures.on_rare_coins(constant))

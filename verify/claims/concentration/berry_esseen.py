@@ -10,16 +10,13 @@ from math import isqrt
 from flint import arb, fmpz_poly
 from sympy import Expr, Symbol, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import n
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.arithmetic.tails import binomial_cdf, normal_cdf
 from verify.evidence.deduction import Statement, deduce, settled
-from verify.evidence.formulas import Phi, exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence, Verdict
+from verify.evidence.formulas import Phi
+from verify.evidence.record import Verdict
 
 BERRY_ESSEEN = "the Berry-Esseen theorem (6.6), known with constant 0.4748 (Shevtsova, 2011)"
 
@@ -30,9 +27,8 @@ THIRD_MOMENT = p * (1 - p) ** 3 + (1 - p) * p**3
 
 
 def _moment(weights: Sequence[int], order: int, about: Fraction) -> Fraction:
-    return sum((w * abs(x - about) ** order for x, w in enumerate(weights)), Fraction()) / sum(
-        weights
-    )
+    terms = (w * abs(x - about) ** order for x, w in enumerate(weights))
+    return sum(terms, Fraction()) / sum(weights)
 
 
 def _normal_error(weights: Sequence[int], n: int) -> arb:
@@ -72,7 +68,7 @@ def berry_esseen(ctx: Context, constant: str = "1/2") -> Evidence:
     found = for_each(
         f"the constant needed, over all t, is at most {constant} on three-point laws",
         slack,
-        [{"weights": law, "n": n} for law in laws for n in (1, 2, 3, 5, 10, ctx.size(40, 200))],
+        every(weights=laws, n=(1, 2, 3, 5, 10, ctx.size(40, 200))),
     )
     verdict = Verdict.TESTED if found.verdict.holds else found.verdict
     return replace(found, verdict=verdict, method="search in ball arithmetic")
@@ -112,7 +108,7 @@ def binomial_form(ctx: Context, error: str = "1") -> Iterator[Evidence]:
         lambda p, n: (
             ball(error) - _normal_error([int(12 * (1 - p)), int(12 * p)], n) * arb(n).sqrt()
         ),
-        [{"p": Fraction(i, 12), "n": n} for i in range(4, 9) for n in range(1, ctx.size(41, 301))],
+        every(p=[Fraction(i, 12) for i in range(4, 9)], n=range(1, ctx.size(41, 301))),
     )
     return settled(proof, coins)
 
@@ -140,7 +136,7 @@ def _upper_tail(sign: int) -> Evidence:
     return for_each(
         f"a fair coin's upper tail against Φ({'−' * (sign < 0)}α/σ)",
         slack,
-        [{"n": j * j, "alpha": alpha} for j in range(4, 42, 2) for alpha in (1, 0, -1)],
+        every(n=[j * j for j in range(4, 42, 2)], alpha=(1, 0, -1)),
     )
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 from sympy import Expr, Function, Rational, log, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import BIASES, K_H, K_L, delta, k, log_mass, mass, n
+from verify.claims.tools import Context, Evidence, claim, identity
 from verify.evidence.deduction import (
     POSITIVE,
     STEP,
@@ -18,9 +17,7 @@ from verify.evidence.deduction import (
     induction,
     varying,
 )
-from verify.evidence.prover.identities import identity
 from verify.evidence.prover.inequalities import Relation
-from verify.evidence.record import Evidence
 
 # Pr[Bin(n, p) < K] and Pr[Bin(n, p) ≤ K], as functions of p and K.
 UNDER, AT_MOST = Function("Under", real=True), Function("AtMost", real=True)
@@ -70,10 +67,7 @@ def monotone_step(ctx: Context, relation: Relation = ">") -> Iterator[Evidence]:
 def binomial_count(ctx: Context, direction: int = 1) -> Iterator[Evidence]:
     # The three laws give a 1 the chance (1 + s b)/2, with b = δ, 0 and −r.
     b, w, z = symbols("b w z", real=True)
-    (plus,), (weight,) = (
-        varying("plus", w, STEP, zero=True),
-        varying("mass·z^k", w, STEP, zero=True),
-    )
+    plus, weight = varying("plus mass·z^k", w, STEP, zero=True)
     generating, heavy = Function("E z^k", real=True), (1 + direction * b) / 2
 
     def one_more_bit(s: int) -> Expr:

@@ -7,8 +7,6 @@ from typing import Any
 from flint import arb
 from sympy import Expr, Symbol
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.likelihood_ratio import weighed
 from verify.claims.concentration.masses import heavy_mass, light_mass, outside_h
 from verify.claims.concentration.separation import apart
@@ -28,12 +26,10 @@ from verify.claims.notation import (
     last_inside_l,
     premise,
 )
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, for_each, prove
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import binomial_cdf
 from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 _SIZES = [{"n": N_MIN}, {"n": 10**30}]
 

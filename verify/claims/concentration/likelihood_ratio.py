@@ -6,8 +6,6 @@ from typing import Any
 from flint import arb
 from sympy import Expr, Interval, Symbol, exp, log, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.counting import fewer, lighter
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.facts.lookups import ratio_constant
@@ -25,11 +23,9 @@ from verify.claims.notation import (
     premise,
     r,
 )
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, identity
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.deduction import Fact, Statement, Total, deduce, settled, varying
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.record import Evidence
 
 SPREAD = sqrt(6) * sqrt(n)
 # An index that runs through L, and the two masses there.
@@ -91,7 +87,7 @@ def ratio_on_l(ctx: Context, exponent: str = "7.19") -> Iterator[Evidence]:
     truth = for_each(
         "the least log-ratio itself",
         lambda n, eps: least_log_ratio(n, eps) - ball(exponent),
-        [{"n": n, "eps": eps} for n in (3 * 10**10, N_MIN) for eps in (exact(1e-9), 1, 1000)],
+        every(n=(3 * 10**10, N_MIN), eps=(exact(1e-9), 1, 1000)),
     )
     at_threshold = (
         premise(ctx, "6.10/numerator", numerator()),

@@ -6,8 +6,6 @@ from typing import Any
 from flint import arb
 from sympy import Expr, Interval, Rational, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.berry_esseen import near_normal, normal_tail
 from verify.claims.concentration.counting import (
     AT_MOST,
@@ -36,12 +34,12 @@ from verify.claims.notation import (
     n,
     premise,
 )
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import binomial_cdf
 from verify.evidence.deduction import Statement, deduce, settled
-from verify.evidence.formulas import exact, show
-from verify.evidence.record import Evidence, Plot
+from verify.evidence.formulas import show
+from verify.evidence.record import Plot
 
 HEAVY = (
     r"Each bit of $x \sim \mu$ has chance $(1 \pm \delta)/2$ given those before it, where "
@@ -98,7 +96,7 @@ def mass_of_h(ctx: Context, **changes: Any) -> Iterator[Evidence]:
     truth = for_each(
         "the tail itself, enclosed as by Zubkov and Serov",
         lambda n, eps: evaluate(bound) - outside_h(n, eps),
-        [{"n": size, "eps": x} for size in (220_000_000, N_MIN, 10**30) for x in (EPS_MAX, 1)],
+        every(n=(220_000_000, N_MIN, 10**30), eps=(EPS_MAX, 1)),
     )
     return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True, logy=True)))
 
@@ -137,7 +135,7 @@ def mass_of_l(ctx: Context, **changes: Any) -> Iterator[Evidence]:
     truth = for_each(
         "μ(L) itself, enclosed as by Zubkov and Serov, exceeds the bound",
         lambda n, eps: inside_l(n, eps) - evaluate(goal.right),
-        [{"n": size, "eps": x} for size in (N_MIN, 10**30) for x in (EPS_MAX, worst)],
+        every(n=(N_MIN, 10**30), eps=(EPS_MAX, worst)),
         strict=True,
     )
     return settled(proof, truth.with_plot(Plot("n", "mass", lines, logx=True)))

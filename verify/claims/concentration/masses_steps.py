@@ -4,15 +4,11 @@ from collections.abc import Iterator
 
 from sympy import Expr, Interval, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.masses import TINY_EPS
 from verify.claims.notation import BIASES, DELTA, K_H, K_L, N_MIN, delta, e, eps, n
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence.deduction import Statement, deduce
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove, side_condition
-from verify.evidence.record import Evidence
+from verify.evidence.prover.inequalities import side_condition
 
 
 def _deviations(root: int) -> Expr:

@@ -4,15 +4,12 @@ from collections.abc import Iterator
 
 from sympy import Expr, Interval, exp, log, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.notation import BIASES, DELTA, K_H, K_L, R, delta, eps, mass, n
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence.deduction import Statement, deduce
-from verify.evidence.formulas import Ranges, exact, log1p_ratio
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove, side_condition
-from verify.evidence.record import Evidence
+from verify.evidence.formulas import Ranges, log1p_ratio
+from verify.evidence.prover.inequalities import side_condition
 
 P_H, P_L = symbols("p_H p_L", positive=True)
 DECAY = 2 * delta / (1 + delta) * (K_H - K_L)

@@ -9,8 +9,6 @@ from dataclasses import replace
 
 from sympy import Interval, Symbol, exp, log, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.counting import (
     AT_MOST,
     HALF,
@@ -43,13 +41,12 @@ from verify.claims.notation import (
     premise,
     r,
 )
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, for_each, prove
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import ZUBKOV_SEROV
 from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
 from verify.evidence.formulas import Phi, kl, log1p_ratio
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 # Where each bound for all n takes over from the check of every n.
 _FAIR_FROM, _RATIO_FROM = 1100, 103_000
@@ -86,7 +83,7 @@ def _fair_tail(ctx: Context, n_min: int, exponent: float) -> Fact:
     each_n = for_each(
         f"the tail itself at each n from {n_min} to {_FAIR_FROM:,}",
         lambda n: evaluate(bound) - outside_h(n, 0),
-        ({"n": size} for size in range(n_min, _FAIR_FROM + 1)),
+        every(n=range(n_min, _FAIR_FROM + 1)),
         exhaustive=True,
     )
     small = Statement(tail, "<=", bound, {n: (n_min, _FAIR_FROM)}).by("each n", each_n)
@@ -129,13 +126,10 @@ def ratio_on_l(ctx: Context, n_min: int = 101_401) -> Iterator[Evidence]:
     each_n = for_each(
         f"ln(2^n μ′) at the largest whole k of L, at each n from {n_min:,} to {_RATIO_FROM:,}",
         lambda n: least_log_ratio(n, 0) - evaluate(goal.right),
-        ({"n": size} for size in range(n_min, _RATIO_FROM + 1)),
+        every(n=range(n_min, _RATIO_FROM + 1)),
         exhaustive=True,
     )
-    top, small = (
-        K_L - Symbol("fraction", nonnegative=True),
-        {**goal.over} | {n: (n_min, _RATIO_FROM)},
-    )
+    top, small = K_L - Symbol("fraction", nonnegative=True), {**goal.over, n: (n_min, _RATIO_FROM)}
     each = Statement(log_mass(top, -R), ">=", goal.right, small).by("each n", each_n)
     before = ratio_from_threshold(ctx, replace(goal, over=small), each, top=top)
     yield from by_cases(goal, before, beyond).evidence
@@ -175,7 +169,7 @@ def no_in_l(ctx: Context, chance: str = "0.99") -> Iterator[Evidence]:
     truth = for_each(
         "the chance itself",
         lambda n: no_inside_l(n) - ball(chance),
-        [{"n": size} for size in (65, 100, 10**3, 10**4, 10**5, 10**9)],
+        every(n=(65, 100, 10**3, 10**4, 10**5, 10**9)),
     )
     return settled(proof, truth)
 

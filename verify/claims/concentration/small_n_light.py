@@ -6,19 +6,15 @@ from flint import arb
 from flint import ctx as arithmetic
 from sympy import Interval, Symbol, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.counting import AT_MOST, HALF, chance_of_l, fairer
 from verify.claims.concentration.masses import TINY_EPS, inside_l
 from verify.claims.notation import DELTA, K_L, MU_L, delta, e, eps, last_inside_l, n
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, identity
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import ZUBKOV_SEROV, binomial_cdf
 from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
-from verify.evidence.formulas import Phi, exact, kl, show
-from verify.evidence.prover.identities import identity
+from verify.evidence.formulas import Phi, kl, show
 from verify.evidence.prover.inequalities import sufficient
-from verify.evidence.record import Evidence
 
 a, q = Symbol("a", positive=True), Symbol("q", positive=True)
 
@@ -96,10 +92,8 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
         where=depths,
     )
 
-    heaviest, small = (
-        heavy.subs({n: n_min, eps: TINY_EPS.end}),
-        {n: (n_min, _LOW_FROM), eps: TINY_EPS},
-    )
+    heaviest = heavy.subs({n: n_min, eps: TINY_EPS.end})
+    small = {n: (n_min, _LOW_FROM), eps: TINY_EPS}
     with arithmetic.workprec(96):
         least, where = least_low_tail(n_min, _LOW_FROM, evaluate(heaviest))
     each_n = for_each(
@@ -124,7 +118,7 @@ def mass_of_l(ctx: Context, n_min: int = 65_628) -> Iterator[Evidence]:
     truth = for_each(
         "μ(L) itself, summed at the first few n, exceeds the bound",
         lambda n, eps: inside_l(n, eps) - evaluate(bound),
-        [{"n": size, "eps": exact(0.000499999)} for size in range(n_min, n_min + 10)],
+        every(n=range(n_min, n_min + 10), eps=[exact(0.000499999)]),
         strict=True,
     )
     return settled(proof, truth)

@@ -8,15 +8,13 @@ from typing import Any
 from flint import arb
 from sympy import Function, S, Symbol
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts.kl_bounds import KL, TV, pinskers_bound
 from verify.claims.facts.kl_identities import adds_up
 from verify.claims.notation import BIASES, DELTA, delta, eps, heads, n, premise
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.deduction import STEP, Statement, Total, deduce, induction, settled, varying
-from verify.evidence.formulas import exact, kl
-from verify.evidence.record import Evidence
+from verify.evidence.formulas import kl
 
 DISTANCE = Symbol("TV(μ, U)", nonnegative=True)
 bias = Symbol("b", real=True)
@@ -74,11 +72,7 @@ def near_uniform(ctx: Context, factor: str = "1") -> Iterator[Evidence]:
     truth = for_each(
         f"the distance itself, over ε, is at most {factor}",
         lambda n, eps: ball(factor) - _distance_from_uniform(n, eps) / ball(eps),
-        [
-            {"n": size, "eps": Fraction(1, inverse)}
-            for size in range(1, ctx.size(41, 301))
-            for inverse in (2, 150, 60_000)
-        ],
+        every(n=range(1, ctx.size(41, 301)), eps=[Fraction(1, k) for k in (2, 150, 60_000)]),
     )
     return settled(proof, truth)
 

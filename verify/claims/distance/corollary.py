@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from sympy import log, oo, symbols
+from sympy import Rational, log, oo, sqrt, symbols
 
 import prefixsim_jax as ps
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.facts.kl_bounds import KL, TV, pinskers_bound
+from verify.claims.notation import premise
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, prove
 from verify.evidence.confidence import at_least, proportion
-from verify.evidence.deduction import Statement, settled
-from verify.evidence.record import Evidence
+from verify.evidence.deduction import Statement, deduce, settled
 
 eps, n = symbols("eps n", positive=True)
 
@@ -88,9 +87,47 @@ def cost_step(ctx: Context, constant: int = 1040) -> Iterator[Evidence]:
         cost = ps.tv_cost(mu, mu, float(eps), 1 / 3, method="corollary")
         return constant - cost.samples * eps**4 / n**2
 
-    sizes = [
-        {"n": n, "eps": Fraction(eps)}
-        for n in (1, 7, 50, 10_000)
-        for eps in ("0.99", "0.3", "0.05", "0.001")
-    ]
+    sizes = every(n=(1, 7, 50, 10_000), eps=map(Fraction, ("0.99", "0.3", "0.05", "0.001")))
     return settled(proof, for_each("the shipped estimator's own worst case", slack, sizes))
+
+
+@claim(
+    "5.5/markov",
+    "Each simulation is close with probability 7/8",
+    r"If $E[D_{KL}] \le \varepsilon^2/36$, then $D_{KL} \le 2\varepsilon^2/9$ with probability "
+    r"at least 7/8.",
+    line=698,
+    twin={"chance": "8/9"},
+)
+def markov_step(ctx: Context, chance: str = "7/8") -> Evidence:
+    ratio = (eps**2 / 36) / (2 * eps**2 / 9)
+    return prove(1 - ratio, ">=", chance).leaning_on("Markov's inequality")
+
+
+@claim(
+    "5.5/pinsker",
+    "From KL to distance",
+    r"$D_{KL} \le 2\varepsilon^2/9$ puts Pinsker's bound on $d_{TV}$ at $\varepsilon/3$, and "
+    r"three such errors add up to $\varepsilon$.",
+    uses=["B.5"],
+    line=699,
+    twin={"divergence": "1/4"},
+)
+def pinsker_step(ctx: Context, divergence: str = "2/9") -> Iterator[Evidence]:
+    small = Statement(KL, "<=", exact(divergence) * eps**2).given("the hypothesis")
+    squared = Statement(TV**2, "<=", small.statement.right / pinskers_bound().right * TV**2)
+    pinsker = premise(ctx, "B.5", pinskers_bound())
+    distance = deduce(squared, pinsker.times("1/2"), small.times("1/2")).through(sqrt)
+    yield from distance.evidence
+    yield prove(3 * distance.statement.right / eps, "<=", 1, what="three such errors, over ε,")
+
+
+@claim(
+    "5.5/success",
+    "The chance that all goes well",
+    r"$(7/8)^2 \cdot 8/9 > 2/3$.",
+    line=704,
+    twin={"last": "6/7"},
+)
+def success_step(ctx: Context, last: str = "8/9") -> Evidence:
+    return prove(Rational(7, 8) ** 2 * exact(last), ">", "2/3")

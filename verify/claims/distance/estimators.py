@@ -19,18 +19,16 @@ from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds
 from prefixsim_jax.estimators.tv.sandwich import extremes, least_telescoped, telescope
 from prefixsim_jax.estimators.tv.sizes import bias_bound
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.distance.outcomes import MOST, on_bits, on_tokens
-from verify.evidence.arithmetic.balls import for_each
-from verify.evidence.record import Evidence, Margin, Verdict
+from verify.claims.tools import Context, Evidence, claim, every, for_each
+from verify.evidence.record import Margin, Verdict
 from verify.support.precision import float64_on_cpu
 
 ROUNDING = 1e-9
 CHANCES = [Fraction(p) for p in ("1/1000", "1/7", "1/2", "9/10", "1")]
 
 
-class Case(NamedTuple):
+class Setting(NamedTuple):
     """The sampled sides, the answers at each edge, and a row of `outcomes`."""
 
     name: str
@@ -55,15 +53,15 @@ def pmf(k: int, m: int, p: Fraction) -> Fraction:
     return comb(m, k) * p**k * (1 - p) ** (m - k) if 0 <= k <= m else Fraction(0)
 
 
-def cases(sizes: Iterable[tuple[int, int]], replace: bool = True) -> Iterator[Case]:
+def cases(sizes: Iterable[tuple[int, int]], replace: bool = True) -> Iterator[Setting]:
     """Bits by samples, and three tokens by samples and by noisy probabilities."""
     for sides, m in product((1, 2), sizes):
         few = min(m[0], 2), min(m[1], 2)
         rows = on_bits(sides, m, replace).items()
-        yield from (Case(name, sides, m, 2, False, row) for name, row in rows)
+        yield from (Setting(name, sides, m, 2, False, row) for name, row in rows)
         for noisy in (False, True):
             rows = on_tokens(sides, few, noisy, replace).items()
-            yield from (Case(name, sides, few, 3, noisy, row) for name, row in rows)
+            yield from (Setting(name, sides, few, 3, noisy, row) for name, row in rows)
 
 
 @claim(
@@ -135,8 +133,7 @@ def bias(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
         return -abs(squares - 1 - Fraction(len(law) - 1, m))
 
     laws = [(*[p / v] * v, 1 - p) for p in CHANCES[:-1] for v in (1, 2, 5)]
-    nodes = [{"m": m, "law": law} for m in (1, 4, 9) for law in laws]
-    yield for_each("a node's factor in 1 + χ² is 1 + (V − 1)/m", node, nodes)
+    yield for_each("a node's factor in 1 + χ² is 1 + (V − 1)/m", node, every(m=(1, 4, 9), law=laws))
     slacks = {
         name: factor * bias_bound(2, sides, m[0], vocabulary) - (upper - distance)
         for name, sides, m, vocabulary, _, (distance, _, upper, *_) in cases([(1, 1), (MOST, MOST)])
@@ -194,8 +191,7 @@ def factorial_moments(ctx: Context, allowed: float = 1) -> Iterator[Evidence]:
         rising = sum(pmf(k, m, p) * Fraction(perm(m + r, r), perm(k + r, r)) for k in range(m + 1))
         return min(-abs(falling - p**r), p**-r - rising)
 
-    counts = [{"m": m, "r": r, "p": p} for m in (4, 9, 30) for r in (1, 2, 4) for p in CHANCES]
-    yield for_each("both moments", moments, counts)
+    yield for_each("both moments", moments, every(m=(4, 9, 30), r=(1, 2, 4), p=CHANCES))
 
     m, level, slacks = 60, 0.1, {}
     hits = np.indices((m + 1, m + 1)).reshape(2, -1)

@@ -10,14 +10,10 @@ from math import perm
 from flint import fmpz
 from sympy import Interval, Min, exp, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, exact, for_each
 from verify.evidence.deduction import Fact, Statement, Total, deduce, varying
-from verify.evidence.formulas import exact
 from verify.evidence.prover.inequalities import side_condition
-from verify.evidence.record import Evidence
 
 eps = symbols("eps", positive=True)
 

@@ -3,24 +3,21 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache
-from itertools import product
 from math import prod
 from typing import Any
 
 from flint import arb
 from sympy import Expr, Interval, log, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts.kl_identities import SUPPORT, divergence, x, y
 from verify.claims.facts.log_bounds import tangent_at
 from verify.claims.notation import curve
-from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, prove
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.deduction import Fact, Statement, Total, deduce, exchange, settled, varying
-from verify.evidence.formulas import exact, kl, xlogx
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence, Plot
+from verify.evidence.formulas import kl, xlogx
+from verify.evidence.record import Plot
 
 q = symbols("q", positive=True)
 p, u, KL, TV = symbols("p u KL TV", nonnegative=True)
@@ -72,7 +69,7 @@ def pinsker(ctx: Context, factor: float = 2) -> Iterator[Evidence]:
     coins = for_each(
         f"KL(p, q) ≥ {factor} (p − q)² in bits",
         lambda p, q: bernoulli_kl(p, q) - ball(str(factor)) * ball((p - q) ** 2),
-        [*_unequal_coins(), *({"p": Fraction(1, 2), "q": Fraction(sure)} for sure in (0, 1))],
+        [*_unequal_coins(), *every(p=[Fraction(1, 2)], q=(0, 1))],
     )
     return settled(proof.leaning_on(SUPPORT), coins)
 
@@ -194,10 +191,6 @@ def data_processing(ctx: Context, reverse: bool = False) -> Iterator[Evidence]:
         ratio = power(p, q) / power(p * f1 + (1 - p) * f0, q * f1 + (1 - q) * f0)
         return 1 - ratio if reverse else ratio - 1
 
-    cases = product(chances, chances[1:-1], chances, chances)
-    channels = for_each(
-        f"two coins and a noisy channel, all in steps of 1/{grain}",
-        slack,
-        (dict(zip(["p", "q", "f0", "f1"], case, strict=True)) for case in cases),
-    )
+    cases = every(p=chances, q=chances[1:-1], f0=chances, f1=chances)
+    channels = for_each(f"two coins and a noisy channel, all in steps of 1/{grain}", slack, cases)
     return settled(proof.leaning_on(SUPPORT), channels)

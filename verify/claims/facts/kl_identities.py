@@ -11,15 +11,12 @@ from math import comb
 
 from sympy import Add, Expr, Interval, log, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts.binomial import BINOMIAL_THEOREM, CHANCE, m, mean, moments, p, share
+from verify.claims.tools import Context, Evidence, claim, every, identity
 from verify.evidence.arithmetic import balls
 from verify.evidence.deduction import Statement, Total, deduce, settled, varying
 from verify.evidence.formulas import kl
-from verify.evidence.prover.identities import identity
 from verify.evidence.prover.inequalities import side_condition
-from verify.evidence.record import Evidence
 
 x, y = symbols("x y")
 q = symbols("q", positive=True)
@@ -55,7 +52,7 @@ def _infinite_together() -> Evidence:
 
     kinds = list(product((0, 1), repeat=2))
     sets = [s for size in range(1, 5) for s in combinations(kinds, size) if any(b for b, _ in s)]
-    cases = [{"first": first, "then": then} for first in kinds for then in sets]
+    cases = every(first=kinds, then=sets)
     what = "for every pattern of zero masses, one side is infinite only if the other is"
     return side_condition(balls.for_each(what, agreement, cases, exhaustive=True))
 

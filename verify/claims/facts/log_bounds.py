@@ -5,13 +5,10 @@ from typing import Any
 
 from sympy import Expr, Interval, Symbol, log, oo
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import curve, premise
+from verify.claims.tools import Context, Evidence, claim, exact, prove
 from verify.evidence.deduction import Fact, Statement
-from verify.evidence.formulas import exact
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence, Plot
+from verify.evidence.record import Plot
 
 x = Symbol("x", real=True)
 

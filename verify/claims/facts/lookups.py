@@ -5,14 +5,10 @@ from typing import Any
 
 from sympy import exp, log, oo, sqrt
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import e, n
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence.deduction import Statement
-from verify.evidence.formulas import Phi, exact, log1p_ratio
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.evidence.formulas import Phi, log1p_ratio
 
 GAIN = 16 * sqrt(6) / (1 + 8 / sqrt(n))
 

@@ -13,7 +13,8 @@ from verify.evidence.record import Evidence, Margin, Verdict
 # By name: how often an event happened, in how many independent trials, and its exact chance.
 Events = dict[str, tuple[int, int, float]]
 
-_SCORES = np.array([-3.7, -3, -2.3, -1.6, -1, -0.4, 0, 0.4, 1, 1.6, 2.3, 3, 3.7])
+# Where a law's quantiles are compared, in standard deviations.
+SCORES = np.array([-3.7, -3, -2.3, -1.6, -1, -0.4, 0, 0.4, 1, 1.6, 2.3, 3, 3.7])
 
 
 def same_values(what: str, cases: Mapping[str, tuple[Any, Any]], tolerance: float = 0) -> Evidence:
@@ -70,7 +71,7 @@ def binomials(name: str, counts: np.ndarray, m: int, p: float, rounding: float =
     Each count may be off by the share `rounding` of itself, and gets the benefit of that doubt.
     """
     runs, mean, spread = len(counts), m * p, math.sqrt(m * p * (1 - p))
-    cuts = np.unique(np.floor([-1, *(mean + spread * _SCORES), m - 1, m]).clip(-1, m))
+    cuts = np.unique(np.floor([-1, *(mean + spread * SCORES), m - 1, m]).clip(-1, m))
     # SciPy's binomial gives out near 2**53. The normal law is within 0.5/spread of it.
     normal = spread > 1e5
     chances = stats.norm.cdf(cuts + 0.5, mean, spread) if normal else stats.binom.cdf(cuts, m, p)

@@ -16,6 +16,7 @@ from verify.checking.runner import Context
 from verify.claims.library.chains import Chain, coin
 from verify.claims.library.comparisons import Events, binomials, same_chances
 from verify.evidence.record import Evidence
+from verify.support.compiling import plain_jit
 from verify.support.precision import float64_on_cpu
 
 # Each string begins with a 1, so that a simulation always reaches the node that is asked about.
@@ -28,11 +29,9 @@ SIZES = 1, 6, 301, 6400, 10**6, 2**31 - 1
 DOUBLE_SIZES = 6, 6400, 2**53
 # Samples that are really drawn go in tiles of 32 and 1,024, and in rounds of at most 2**16.
 DRAWN_SIZES = 1, 45, 1061, 2**16 + 2**10 + 37
-# With plainer machine code, the quick profile compiles in a third of the time.
-_HASTY = {"xla_backend_optimization_level": 0}
 
 
-class Case(NamedTuple):
+class Counted(NamedTuple):
     """`route(key, m, token)` is that token's count in m samples, and `law` has each one's chance.
 
     One run gives the kernel `lanes` draws at a time.
@@ -48,19 +47,19 @@ def _under(source: Any, bit: int) -> tuple[Any, Array]:
     return source.advance(source.start(), jnp.int32(0), jnp.int32(bit)), jnp.int32(1)
 
 
-def _hits(oracle: ps.Oracle, law: np.ndarray, bit: int = 1) -> Case:
-    return Case(lambda key, m, token: oracle.hits(key, *_under(oracle, bit), token, m), law)
+def _hits(oracle: ps.Oracle, law: np.ndarray, bit: int = 1) -> Counted:
+    return Counted(lambda key, m, token: oracle.hits(key, *_under(oracle, bit), token, m), law)
 
 
-def _shares(make: Callable[..., Any], source: Any, law: np.ndarray, lanes: int = 1) -> Case:
+def _shares(make: Callable[..., Any], source: Any, law: np.ndarray, lanes: int = 1) -> Counted:
     def route(key: Array, m: Array, token: Array) -> Array:
         mu = make(key, source, m=m)
         return jnp.round(jnp.exp(mu.node(*_under(mu, 1)).log_chance(token)) * m.astype(float))
 
-    return Case(route, law, lanes)
+    return Counted(route, law, lanes)
 
 
-def _known() -> dict[str, Case]:
+def _known() -> dict[str, Counted]:
     cases = {}
     for kind, mu, law, lanes in (
         ("bits", BITS.bits(), BITS.table[1], 2),
@@ -73,7 +72,7 @@ def _known() -> dict[str, Case]:
 
 
 def _events(
-    ctx: Context, cases: Mapping[str, Case], runs: Mapping[int, int], width: int, scale: float
+    ctx: Context, cases: Mapping[str, Counted], runs: Mapping[int, int], width: int, scale: float
 ) -> Events:
     """Run each case `runs[m]` times at each m, with the tokens in turn, `width` lanes at a time.
 
@@ -97,7 +96,8 @@ def _events(
 
     rounding = 32 * float(jnp.finfo(jnp.result_type(float)).eps)
     events: Events = {}
-    for name, counts in _run_once(ctx, ask, ctx.key(), sizes, tokens).items():
+    jit: Any = ctx.size(plain_jit, jax.jit)
+    for name, counts in jax.device_get(jit(ask)(ctx.key(), sizes, tokens)).items():
         for m, (token, p) in product(runs, enumerate(cases[name].law)):
             found = counts[(sizes == m) & (tokens[name] == token)].astype(float)
             chance = p * scale if m == max(runs) else p
@@ -105,17 +105,7 @@ def _events(
     return events
 
 
-def _run_once(ctx: Context, f: Callable[..., Any], *args: Any) -> Any:
-    lowered = jax.jit(f).lower(*args)
-    options: Any = ctx.size(_HASTY, {})
-    try:
-        compiled = lowered.compile(options and options | {"xla_cpu_use_fusion_emitters": False})
-    except jax.errors.JaxRuntimeError:  # Newer versions of XLA lack that option.
-        compiled = lowered.compile(options)
-    return jax.device_get(compiled(*args))
-
-
-def _chosen(ctx: Context, cases: Mapping[str, Case], *quick: str) -> dict[str, Case]:
+def _chosen(ctx: Context, cases: Mapping[str, Counted], *quick: str) -> dict[str, Counted]:
     """Compiling is nearly all the cost, so the quick profile takes each way of counting once.
 
     `learn` goes through `simulate`, and L.8 has `simulate` itself over tokens.
@@ -174,7 +164,7 @@ def _pair(key: Array, low: Array, high: Array) -> Array:
     return pairs[_pick(key, jnp.where(inside, SUBCUBE.ravel(), 0))]
 
 
-def _drawn() -> dict[str, Case]:
+def _drawn() -> dict[str, Counted]:
     cases = {
         "IntervalTree": _hits(ps.IntervalTree(3).oracle(_element), INTERVAL[:2] / 0.5, bit=0),
         "SubcubeTree": _hits(ps.SubcubeTree([2, 2]).oracle(_pair), SUBCUBE[1] / 0.5),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -68,11 +69,10 @@ def known(ctx: Context, factor: float = 1) -> Iterator[Evidence]:
     variance = (MU.masses * (np.minimum(1, TAU.masses / MU.masses) - (1 - DISTANCE)) ** 2).sum()
     paths = factor * 2 * variance * math.log(2 / ALPHA) / eps**2
     what, costs = "two chains of 6 bits", (0.6 * paths, 1.7 * paths)
-    yield from calibrated(
-        ctx, what, lambda key: ps.estimate_tv(key, mu, tau, eps), DISTANCE, eps, costs
-    )
+    run = partial(ps.estimate_tv, mu=mu, tau=tau, eps=eps)
+    yield from calibrated(ctx, what, run, DISTANCE, eps, costs)
     alpha = ctx.alpha()
-    yield holds(what, ps.estimate_tv(ctx.key(), mu, tau, eps, alpha), DISTANCE, eps, alpha)
+    yield holds(what, run(ctx.key(), alpha=alpha), DISTANCE, eps, alpha)
 
 
 @claim(
@@ -103,13 +103,11 @@ def tokens(ctx: Context, shift: float = 0) -> Iterator[Evidence]:
     def noisy(prefix: tuple[int, ...], count: int) -> np.ndarray:
         return (mu.after(prefix) + rng.multinomial(1, mu.after(prefix), count)) / 2
 
-    for name, oracle in (
-        ("samples", ps.PythonOracle(mu.sampler(rng), mu.n, 3)),
-        (
-            "noisy probabilities",
-            ps.PythonNoisyOracle(noisy, mu.n, 3, seed=int(rng.integers(2**62))),
-        ),
-    ):
+    oracles = {
+        "samples": ps.PythonOracle(mu.sampler(rng), mu.n, 3),
+        "noisy probabilities": ps.PythonNoisyOracle(noisy, mu.n, 3, seed=int(rng.integers(2**62))),
+    }
+    for name, oracle in oracles.items():
         # Most faults make a distribution look far from itself, while a far one stays far.
         for other, against in ((tau, "another chain"), (mu, "their own chain")):
             alpha, before = ctx.alpha(), oracle.samples

@@ -7,7 +7,7 @@ from scipy import stats
 import prefixsim_jax as ps
 from verify.checking.claim import claim
 from verify.checking.runner import Context
-from verify.claims.library.comparisons import Events, same_chances
+from verify.claims.library.comparisons import SCORES, Events, same_chances
 from verify.evidence.record import Evidence
 
 # Inversion serves a mean below 10, rejection the others, and p above 1/2 is mirrored.
@@ -27,7 +27,6 @@ REGIMES = (
     (7, 0.0),
     (7, 1.0),
 )
-QUANTILES = stats.norm.cdf([-3.7, -3, -2.3, -1.6, -1, -0.4, 0, 0.4, 1, 1.6, 2.3, 3, 3.7])
 
 
 @claim(
@@ -49,15 +48,11 @@ def kernel(ctx: Context, scale: float = 1) -> Evidence:
     events: Events = {}
     for regime, size, chance, drawn in zip(REGIMES, m, p, draws, strict=True):
         law, ordered = stats.binom(int(size), scale * float(chance)), np.sort(drawn, axis=None)
-        cuts = np.unique([-1, *law.ppf(QUANTILES), size]).astype(ordered.dtype)
+        cuts = np.unique([-1, *law.ppf(stats.norm.cdf(SCORES)), size]).astype(ordered.dtype)
         for k, below in zip(cuts, ordered.searchsorted(cuts, "right"), strict=True):
             events[f"Bin{regime} ≤ {k}"] = int(below), 2 * pairs, law.cdf(k)
         k = law.ppf(0.4)
-        events[f"two of Bin{regime} ≤ {k:.0f}"] = (
-            int((drawn <= k).all(0).sum()),
-            pairs,
-            law.cdf(k) ** 2,
-        )
-    return same_chances(
-        f"{2 * pairs:,} draws in each of {len(REGIMES)} regimes", events, ctx.alpha()
-    )
+        both = int((drawn <= k).all(0).sum())
+        events[f"two of Bin{regime} ≤ {k:.0f}"] = both, pairs, law.cdf(k) ** 2
+    what = f"{2 * pairs:,} draws in each of {len(REGIMES)} regimes"
+    return same_chances(what, events, ctx.alpha())

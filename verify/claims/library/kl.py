@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -33,13 +34,11 @@ def kl(ctx: Context, unit: float = math.log(2)) -> Iterator[Evidence]:
     steps = special.rel_entr(MU.table, TAU.table).sum(1)[before] / unit
     masses, truth = MU.masses.ravel(), MU.kl(TAU) * math.log(2) / unit
     paths = 2 * masses @ (steps.sum(1) - truth) ** 2 * math.log(2 / ALPHA) / eps**2
-    costs = 0.8 * paths, 2.2 * paths
-    yield from calibrated(
-        ctx, what, lambda key: ps.estimate_kl(key, mu, tau, eps), truth, eps, costs
-    )
+    run = partial(ps.estimate_kl, mu=mu, tau=tau, eps=eps)
+    yield from calibrated(ctx, what, run, truth, eps, (0.8 * paths, 2.2 * paths))
 
     alpha, most = ctx.alpha(), math.log2((MU.table / TAU.table).max())
-    found = ps.estimate_kl(ctx.key(), mu, tau, eps, alpha, max_log_ratio=most)
+    found = run(ctx.key(), alpha=alpha, max_log_ratio=most)
     yield holds(f"{what}, with the log ratio bounded", found, truth, eps, alpha)
     # Each is a mean of over 50,000 values in [0, 2.6]. By Hoeffding, 10% off is beyond e^-90.
     cases = {"by_position": (found.by_position, masses @ steps)}

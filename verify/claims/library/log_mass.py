@@ -20,9 +20,10 @@ EDGES = np.array([MU.after(X[:depth].tolist())[X[depth]] for depth in range(MU.n
 TRUTH = math.log(MU.masses[tuple(X)])
 
 
-def _trials(radius: float) -> float:
-    """At each edge, for a normal estimate to have this radius at the default alpha."""
-    return float(2 * ((1 - EDGES) / EDGES).sum() * math.log(2 / ALPHA) / radius**2)
+def _costs(radius: float, per_trial: float) -> tuple[float, float]:
+    """Around what a normal estimate costs, with this radius at the default alpha."""
+    trials = float(2 * ((1 - EDGES) / EDGES).sum() * math.log(2 / ALPHA) / radius**2)
+    return 0.8 * per_trial * trials, 1.4 * per_trial * trials
 
 
 @claim(
@@ -37,17 +38,8 @@ def _trials(radius: float) -> float:
 )
 def log_mass(ctx: Context, eps: float = 0.1) -> Iterator[Evidence]:
     mu, radius, what = ps.BinomialOracle(MU.bits()), math.log1p(eps), "a string of 6 bits"
-    samples = MU.n * _trials(radius)
-    costs = 0.8 * samples, 1.4 * samples
-    yield from calibrated(
-        ctx,
-        what,
-        lambda key: ps.estimate_log_mass(key, mu, X),
-        TRUTH,
-        radius,
-        costs,
-        ctx.size(40, 2000),
-    )
+    run, costs = partial(ps.estimate_log_mass, mu=mu, x=X), _costs(radius, MU.n)
+    yield from calibrated(ctx, what, run, TRUTH, radius, costs, ctx.size(40, 2000))
     alpha = ctx.alpha()
     found = ps.estimate_log_mass(ctx.key(), mu, X, 0.003, alpha)
     yield holds(what, found, TRUTH, math.log1p(0.003), alpha)
@@ -63,13 +55,12 @@ def log_mass(ctx: Context, eps: float = 0.1) -> Iterator[Evidence]:
 )
 def whole(ctx: Context, reuse: bool = True) -> Iterator[Evidence]:
     radius, what = math.log1p(0.1), "whole strings of 6 bits"
-    samples = (1 + (1 - EDGES[:-1]).sum() if reuse else MU.n) * _trials(radius)
+    costs = _costs(radius, 1 + (1 - EDGES[:-1]).sum() if reuse else MU.n)
     python = ps.PythonOracle(MU.sampler(ctx.rng()), MU.n)
     # Each of these compiles a program of its own.
     compiled: list[Any] = [MU.bits(), ps.PrefixOracle(MU.bits().sample_under, MU.n)]
     for mu in [python, *compiled[: ctx.size(0, 2)]]:
         run = partial(ps.estimate_log_mass, mu=mu, x=X, whole=True)
-        costs = 0.8 * samples, 1.4 * samples
         yield from calibrated(ctx, what, run, TRUTH, radius, costs)
     alpha, before = ctx.alpha(), python.samples
     found = ps.estimate_log_mass(ctx.key(), python, X, 0.05, alpha, whole=True)

@@ -36,20 +36,14 @@ def signs(ctx: Context, r: Fraction = R) -> Iterator[Evidence]:
     runs, strings = ctx.size(2**17, 2**20), np.array([[0, 1], [1, 1]], np.int32)
 
     def instance(key: Array, path: Array) -> tuple[Array, ...]:
-        mu = ps.RandomSigns(key, 2, float(DELTA))
-        return (
-            mu.signs(strings),
-            mu.log_prob(strings),
-            ps.RandomSigns(key, 2, -float(R)).sample(path),
-        )
+        mu, tilted = (ps.RandomSigns(key, 2, float(bias)) for bias in (DELTA, -R))
+        return mu.signs(strings), mu.log_prob(strings), tilted.sample(path)
 
     draw = jax.jit(lambda key: jax.vmap(instance)(*jax.random.split(key, (2, runs))))
     s, log_masses, x = jax.device_get(draw(ctx.key()))
     sites = np.column_stack([s[:, 0] > 0, s[:, 1, 1] > 0, x])
-    law = np.zeros((2,) * 5)
-    for outcome, mass in (
-        law_of(d_no, 2, DELTA, r).marginal("s_", "s_0", "s_1", "x_1", "x_2").items()
-    ):
+    law, model = np.zeros((2,) * 5), law_of(d_no, 2, DELTA, r)
+    for outcome, mass in model.marginal("s_", "s_0", "s_1", "x_1", "x_2").items():
         law[outcome] = mass
     events = cells("three signs and two bits", sites @ 2 ** np.arange(5)[::-1], law)
     # Single cells are too small to show a slight tilt of the bits.

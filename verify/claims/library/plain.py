@@ -54,9 +54,8 @@ def plain(ctx: Context, eps: float = 0.05) -> Iterator[Evidence]:
     yield same_values("its radius", {"radius": (found.high - truth, 1.25 * hoeffding)}, 0.2)
 
     def leaning(prefix: tuple[int, ...], count: int) -> np.ndarray:
-        return (rng.random((count, LONG)) < np.where(np.arange(LONG) == 7, LEANING, 0.5)).astype(
-            int
-        )
+        chances = np.where(np.arange(LONG) == 7, LEANING, 0.5)
+        return (rng.random((count, LONG)) < chances).astype(int)
 
     uniform = ps.Masses(
         lambda x: np.full(len(x), -LONG * math.log(2)),

@@ -72,10 +72,8 @@ def simulations(ctx: Context, factor: int = 1) -> Evidence:
         m = math.ceil(N / (factor * Fraction(delta)))
         cases[f"simulate at delta = {delta}"] = [_asked(log_mass), cost.value], [m, N * m]
         if delta == DELTAS[1]:
-            cases[f"learn at delta = {delta}"] = (
-                [_asked(eager[0]), eager[1].value],
-                [m, (2**N - 1) * m],
-            )
+            found = [_asked(eager[0]), eager[1].value]
+            cases[f"learn at delta = {delta}"] = found, [m, (2**N - 1) * m]
         oracle, requests = _recorded(ctx)
         memo = ps.MemoSimulation(oracle, float(delta))
         memo.log_prob(np.stack([zeros, zeros]))

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from flint import arb
 from sympy import Expr, Symbol, exp, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.concentration.gap import moved_by
 from verify.claims.concentration.likelihood_ratio import weighed
 from verify.claims.concentration.masses import heavy_mass, light_mass
@@ -27,11 +25,10 @@ from verify.claims.notation import (
     premise,
 )
 from verify.claims.notation import n as length
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, for_each, prove
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.deduction import Statement, deduce, settled
-from verify.evidence.prover.inequalities import Relation, prove
-from verify.evidence.record import Evidence
+from verify.evidence.prover.inequalities import Relation
 
 # The most that an estimator's bad set may weigh, and the most often that it may err elsewhere.
 FAILURE = e(-20)

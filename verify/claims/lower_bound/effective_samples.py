@@ -5,14 +5,10 @@ from collections.abc import Iterator
 from flint import arb
 from sympy import Expr, Function, Interval, Rational, oo, sqrt, summation, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import DELTA, delta, eps, heads, n, premise
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.deduction import STEP, Statement, deduce, induction, settled
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 i, t, FREE = symbols("i t free", positive=True, integer=True)
 # E N for a sample with so many free bits.
@@ -68,7 +64,7 @@ def few_effective(ctx: Context, bound: str = "3") -> Iterator[Evidence]:
     truth = for_each(
         "the largest expectation itself, at ε = 1",
         lambda n: ball(bound) - most_effective(n, 1),
-        [{"n": size} for size in range(20, ctx.size(101, 1001))],
+        every(n=range(20, ctx.size(101, 1001))),
     )
     return settled(proof, truth)
 

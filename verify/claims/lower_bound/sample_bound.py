@@ -4,18 +4,12 @@ from collections.abc import Iterator
 
 from sympy import Symbol, log, oo
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.lower_bound.distinguishing import rejection_gap
 from verify.claims.lower_bound.effective_samples import few
 from verify.claims.notation import DELTA, EPS_MAX, PAPER_RANGE, R, e, eps, n
-from verify.evidence.arithmetic.balls import for_each
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, identity, prove
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import binomial_cdf
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
 
 # Lemma 6.14 puts the marginal samples on the path at n²/ε² over this.
 MARGINAL = 2.8e25

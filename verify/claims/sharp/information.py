@@ -1,25 +1,17 @@
 """What one sample can say of the tilt of x, whatever was seen before: steps of 6.17/sharp."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from math import comb, prod
 from typing import Any
 
 from sympy import Expr, Interval, log, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.models import Law, d_tilted, prefixes
-from verify.models.comparisons import Masses, law_of, same_laws
+from verify.models.comparisons import LawPair, Model, law_of, same_laws
 from verify.models.exact import Outcome
 from verify.support.floors import one_bit, path_bits
-
-Model = Callable[..., Any]
-Case = tuple[dict[str, Any], Masses, Masses]
 
 delta, r, tilt, z, p, q = symbols("delta r tilt z p q")
 LEANINGS = {z: Interval.open(-1, 1)}
@@ -68,7 +60,7 @@ def instance(ctx: Context, share: str = "1", model: Model = d_tilted) -> Iterato
             mass *= prod([(1 + sign * mean) / 2, comb(m, ones), one**ones, (1 - one) ** (m - ones)])
         return mass
 
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for case, law in _laws(ctx, model):
             found = {tuple(o.values()): mass for o, mass in law.outcomes}
             yield case, found, {tuple(o.values()): claimed(o, **case) for o, _ in law.outcomes}
@@ -77,7 +69,7 @@ def instance(ctx: Context, share: str = "1", model: Model = d_tilted) -> Iterato
 
 
 def _model_posteriors(ctx: Context, model: Model) -> Evidence:
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for case, law in _laws(ctx, model):
             n, bias, m = case["n"], case["delta"], case["m"]
             seen = [f"x_{i + 1}" for i in range(n)] + [f"ones_{w}" for w in prefixes(n)]

@@ -4,12 +4,7 @@ from collections.abc import Iterator
 
 from sympy import Expr, Interval, Poly, Rational, log, sqrt, symbols, tan
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.support.floors import beta_bound
 
 p, alpha, beta, a, w = symbols("p alpha beta a w", positive=True)
@@ -61,16 +56,10 @@ def score(ctx: Context, share: str = "1/4") -> Iterator[Evidence]:
     found = beta * sqrt(p) - (alpha - Rational(1, 2)) * SLOPE
     log_density = (alpha - 1) * log(p) + (beta - 1) * log(1 - p)
     speed = p * SLOPE
-    yield (
-        identity(
-            -speed.diff(p) - speed * log_density.diff(p),
-            found,
-            over=CHANCES,
-            what="U is −(p v f)′/f, where f is the density",
-        )
-        .leaning_on("integration by parts")
-        .arguing("p v f is a multiple of p^(α − 1/2) (1 − p)^β, which vanishes at 0 and at 1")
-    )
+    what = "U is −(p v f)′/f, where f is the density"
+    parts = identity(-speed.diff(p) - speed * log_density.diff(p), found, over=CHANCES, what=what)
+    ends = "p v f is a multiple of p^(α − 1/2) (1 − p)^β, which vanishes at 0 and at 1"
+    yield parts.leaning_on("integration by parts").arguing(ends)
     yield identity(
         beta_mean(found**2, alpha, beta),
         beta + exact(share) * beta_mean(SLOPE**2, alpha, beta),

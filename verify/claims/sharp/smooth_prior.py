@@ -5,19 +5,15 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Interval, Rational, exp, sqrt, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.sharp.window import STRETCH
-from verify.evidence.arithmetic.balls import ball, for_each
-from verify.evidence.formulas import exact
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, exact, for_each, prove
+from verify.evidence.arithmetic.balls import ball
 from verify.support.floors import beta_bound
 
 t, eps = symbols("t eps")
 
 
-class Choice(NamedTuple):
+class Prior(NamedTuple):
     """From n/eps = `least` on, a = theta·n/eps² and the angle u give `constant`·n²/eps².
 
     `secant` is a rational at or above 1/cos²(u).
@@ -33,11 +29,11 @@ class Choice(NamedTuple):
 
 _SURE, _USUAL = 2 * exp(-20), Rational(1, 3) + exp(-20)
 CHOICES = (
-    Choice(_SURE, 90, "0.3", "1.314", "15.503", "2.54"),
-    Choice(_SURE, 10**4, "0.094", "1.506", "238.52", "4.22"),
-    Choice(_USUAL, 90, "0.039", "0.704", "1.7212", "0.314"),
-    Choice(_USUAL, 10**4, "0.003", "0.731", "1.8042", "0.416"),
-    Choice(Rational(2, 5), 90, "0.0325", "0.643", "1.5614", "0.22"),
+    Prior(_SURE, 90, "0.3", "1.314", "15.503", "2.54"),
+    Prior(_SURE, 10**4, "0.094", "1.506", "238.52", "4.22"),
+    Prior(_USUAL, 90, "0.039", "0.704", "1.7212", "0.314"),
+    Prior(_USUAL, 10**4, "0.003", "0.731", "1.8042", "0.416"),
+    Prior(Rational(2, 5), 90, "0.0325", "0.643", "1.5614", "0.22"),
 )
 
 

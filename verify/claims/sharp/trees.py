@@ -1,22 +1,21 @@
 """The bound of 6.17/sharp against the best algorithms, where those can be computed."""
 
-from collections.abc import Iterator
 from fractions import Fraction
 from math import floor
 from typing import Any
 
 from flint import arb
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.claims.sharp.information import Model
+from verify.claims.notation import curve
 from verify.claims.sharp.two_tilts import CHOICES
 from verify.claims.sharp.window import STRETCH
-from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.claims.tools import Context, Evidence, claim, for_each
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl
 from verify.evidence.arithmetic.intervals import evaluate
 from verify.evidence.arithmetic.tails import binomial_cdf
-from verify.evidence.record import Curve, Evidence, Plot
+from verify.evidence.record import Plot
 from verify.models import best_path_distances, d_tilted
+from verify.models.comparisons import Model
 from verify.support.floors import one_bit, path_bits
 
 
@@ -29,39 +28,38 @@ from verify.support.floors import one_bit, path_bits
     twin={"share": "0.999"},
     note="One next-bit sample attains the bound as δ falls to 0.",
 )
-def trees(ctx: Context, share: str = "1", model: Model = d_tilted) -> Iterator[Evidence]:
+def trees(ctx: Context, share: str = "1", model: Model = d_tilted) -> list[Evidence]:
+    return [_best_trees(ctx, share, model, whole) for whole in (False, True)]
+
+
+def _best_trees(ctx: Context, share: str, model: Model, whole: bool) -> Evidence:
     n, most = ctx.size((3, 4), (4, 5))
     small = (Fraction(1, 64), Fraction(1, 4))
-    settings = ctx.size([small], [small, (Fraction(1, 4), Fraction(3, 4))])
-    samples = list(range(1, most + 1))
-    for whole in (False, True):
-        best = {
-            (x, r): best_path_distances(n, float(x), float(r), most, whole=whole, model=model)
-            for x, r in settings
-        }
+    best = {
+        (x, r): best_path_distances(n, float(x), float(r), most, whole=whole, model=model)
+        for x, r in ctx.size([small], [small, (Fraction(1, 4), Fraction(3, 4))])
+    }
 
-        def allowed(delta: Fraction, r: Fraction, q: int, whole: bool = whole) -> arb:
-            nats = q * one_bit(2 * r, delta) * (path_bits(delta) if whole else 1)
-            return ball(share) * ball(nats / 2).sqrt()
+    def allowed(delta: Fraction, r: Fraction, q: int) -> arb:
+        nats = q * one_bit(2 * r, delta) * (path_bits(delta) if whole else 1)
+        return ball(share) * ball(nats / 2).sqrt()
 
-        def slack(delta: Fraction, r: Fraction, q: int, best: Any = best) -> arb:
-            return allowed(delta, r, q) - ball(best[delta, r][q])
+    def slack(delta: Fraction, r: Fraction, q: int) -> arb:
+        return allowed(delta, r, q) - ball(best[delta, r][q])
 
-        cases: list[dict[str, Any]] = [
-            {"delta": x, "r": r, "q": q} for x, r in best for q in samples
-        ]
-        reached = [float(1 - slack(**case) / allowed(**case)) for case in cases]
-        kind = "whole" if whole else "next-bit"
-        curves = [
-            Curve("best decision tree", samples, [float(each) for each in best[small][1:]]),
-            Curve("the bound", samples, [float(allowed(*small, q)) for q in samples], bound=True),
-        ]
-        label = f"{kind} samples (n = {n}, δ = {small[0]}, r = {small[1]})"
-        what = (
-            f"the best tree of up to {most} {kind} samples, on the NumPyro model at n = {n}, "
-            f"is within the bound, and reaches {min(reached):.0%} to {max(reached):.0%} of it"
-        )
-        yield for_each(what, slack, cases).with_plot(Plot(label, "total variation", curves))
+    samples, kind = range(1, most + 1), "whole" if whole else "next-bit"
+    cases: list[dict[str, Any]] = [{"delta": x, "r": r, "q": q} for x, r in best for q in samples]
+    reached = [float(1 - slack(**case) / allowed(**case)) for case in cases]
+    curves = [
+        curve("best decision tree", samples, lambda q: best[small][q]),
+        curve("the bound", samples, lambda q: allowed(*small, q), bound=True),
+    ]
+    label = f"{kind} samples (n = {n}, δ = {small[0]}, r = {small[1]})"
+    what = (
+        f"the best tree of up to {most} {kind} samples, on the NumPyro model at n = {n}, "
+        f"is within the bound, and reaches {min(reached):.0%} to {max(reached):.0%} of it"
+    )
+    return for_each(what, slack, cases).with_plot(Plot(label, "total variation", curves))
 
 
 @claim(

@@ -5,19 +5,15 @@ from typing import NamedTuple
 
 from sympy import Expr, Interval, Rational, exp, log, oo, sqrt, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.sharp.window import STRETCH, artanh
-from verify.evidence.formulas import exact, kl
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
+from verify.evidence.formulas import kl
 from verify.support.floors import one_bit, path_bits
 
 n, delta, tilt, k, t, eta = symbols("n delta tilt k t eta")
 
 
-class Choice(NamedTuple):
+class Tilts(NamedTuple):
     """From n = `least_n` on, r = a/√n and delta = artanh(eps)/(tau √n) give n²/(constant eps²).
 
     `lost` bounds the chance that x is bad, or that its signs' sum fails to pass tau √n.
@@ -41,14 +37,14 @@ class Choice(NamedTuple):
 
 SURE, USUAL = 1 - exp(-20), Rational(2, 3)
 CHOICES = (
-    Choice(SURE, 9, "3", "1", "0.14092", 29),
-    Choice(SURE, 13, "3.57", "1.4", "0.12953", 19),
-    Choice(USUAL, 9, "3", "0.8", "0.09498", 683),
-    Choice(USUAL, 13, "3.5", "1.14", "0.09022", 423),
+    Tilts(SURE, 9, "3", "1", "0.14092", 29),
+    Tilts(SURE, 13, "3.57", "1.4", "0.12953", 19),
+    Tilts(USUAL, 9, "3", "0.8", "0.09498", 683),
+    Tilts(USUAL, 13, "3.5", "1.14", "0.09022", 423),
 )
 
 
-def _ranges(choice: Choice) -> dict[Expr, Interval]:
+def _ranges(choice: Tilts) -> dict[Expr, Interval]:
     """The range of t = 1/√n and of eta = artanh(eps), in which delta = eta t/tau."""
     return {t: Interval.Lopen(0, 1 / sqrt(choice.least_n)), eta: Interval.Lopen(0, STRETCH / 10)}
 
@@ -115,15 +111,12 @@ def signs_sum(ctx: Context, slope: str = "1") -> Iterator[Evidence]:
 )
 def bad_set(ctx: Context, share: str = "1") -> Iterator[Evidence]:
     second_moment = sum(((1 + b * tilt) / 2) ** 2 / ((1 + b * delta) / 2) for b in (1, -1))
-    yield (
-        identity(
-            second_moment,
-            1 + exact(share) * (tilt - delta) ** 2 / (1 - delta**2),
-            what="at one node, the likelihood ratio has the second moment 1 + (ρ − δ)²/(1 − δ²)",
-        )
-        .arguing("that factor is the same at every node, so a whole string has its n-th power")
-        .leaning_on("the Cauchy-Schwarz inequality")
+    what = "at one node, the likelihood ratio has the second moment 1 + (ρ − δ)²/(1 − δ²)"
+    node = identity(
+        second_moment, 1 + exact(share) * (tilt - delta) ** 2 / (1 - delta**2), what=what
     )
+    power = "that factor is the same at every node, so a whole string has its n-th power"
+    yield node.arguing(power).leaning_on("the Cauchy-Schwarz inequality")
     yield prove(log(1 + t), "<=", t, over={t: (0, oo)})
 
 

@@ -4,12 +4,7 @@ from collections.abc import Iterator
 
 from sympy import Expr, Interval, Rational, Symbol, log
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.formulas import exact
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 
 eps = Symbol("eps")
 # artanh(eps)/eps is at most this, for eps up to 1/10.

@@ -4,23 +4,21 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import product
-from typing import Any
 
 from verify.checking.claim import claim
 from verify.checking.runner import Context
 from verify.evidence.record import Evidence
 from verify.models import d_no, d_yes, enumerate_posterior, prefixes, sample_by_rejection
 from verify.models.comparisons import (
+    LawPair,
     Masses,
+    Model,
     bound,
     enumeration_agrees,
     law_of,
     same_laws,
     sampling_agrees,
 )
-
-Model = Callable[..., Any]
-Case = tuple[dict[str, Any], Masses, Masses]
 
 DELTA = Fraction(1, 4)
 SIZES = (1, 2, 3)
@@ -47,12 +45,10 @@ def chance_of_plus(w: str, x: str, r: Fraction) -> Fraction:
 
 def independent(chances: list[Fraction]) -> Masses:
     """The law of independent bits with these chances of a 1."""
-    return {
-        bits: math.prod(
-            (p if b else 1 - p for b, p in zip(bits, chances, strict=True)), start=Fraction(1)
-        )
-        for bits in product((0, 1), repeat=len(chances))
-    }
+    law: dict[tuple[int, ...], Fraction] = {(): Fraction(1)}
+    for p in chances:
+        law = {(*bits, b): mass * (p if b else 1 - p) for bits, mass in law.items() for b in (0, 1)}
+    return law
 
 
 @claim(
@@ -67,7 +63,7 @@ def independent(chances: list[Fraction]) -> Masses:
 def off_path_signs(
     ctx: Context, yes: Model = d_yes, no: Model = d_no, path_too: bool = False
 ) -> Iterator[Evidence]:
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for n in SIZES:
             laws = {"D_yes": law_of(yes, n, DELTA)}
             laws |= {f"D_no with r = {r}": law_of(no, n, DELTA, r) for r in biases(ctx)}
@@ -98,7 +94,7 @@ def off_path_signs(
 def _likelihood(ctx: Context, no: Model, factor: Callable[[int], int]) -> Evidence:
     """Whether Pr[x | signs] is the product of (1 - factor(x_i) s r)/2 along the path."""
 
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for n, r in product(SIZES, biases(ctx)):
             sites, bits = [f"s_{w}" for w in prefixes(n)], list(seeing("0" * n))
             law = law_of(no, n, DELTA, r)

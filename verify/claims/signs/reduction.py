@@ -11,8 +11,6 @@ from verify.checking.runner import Context
 from verify.claims.signs.independence import (
     DELTA,
     SIZES,
-    Case,
-    Model,
     biases,
     chance_of_plus,
     independent,
@@ -21,7 +19,7 @@ from verify.claims.signs.independence import (
 )
 from verify.evidence.record import Evidence
 from verify.models import coin_counts, d_no, d_yes, enumerate_posterior, prefixes
-from verify.models.comparisons import bound, enumeration_agrees, law_of, same_laws
+from verify.models.comparisons import LawPair, Model, bound, enumeration_agrees, law_of, same_laws
 from verify.models.exact import Outcome
 
 
@@ -53,7 +51,7 @@ def _path_signs(ctx: Context, no: Model, oriented: bool) -> Evidence:
     def signs(x: str, outcome: Outcome) -> tuple[int, ...]:
         return tuple(outcome[f"s_{x[:i]}"] ^ (oriented and x[i] == "0") for i in range(len(x)))
 
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for n, r in product(SIZES, biases(ctx)):
             for x in strings(n):
                 found = law_of(no, n, DELTA, r).given(seeing(x)).of(partial(signs, x))
@@ -129,7 +127,7 @@ def reduction(
     def heads(n: int, r: Fraction, m: int) -> dict[tuple[int, ...], Fraction]:
         return law_of(coins, n, DELTA, r, m).of(lambda o: o["heads"]) if n else {(): Fraction(1)}
 
-    def cases() -> Iterator[Case]:
+    def cases() -> Iterator[LawPair]:
         for (n, m), r in product(sizes, (Fraction(0), Fraction(1, 2))):
             law = law_of(no, n, DELTA, r, m) if r else law_of(yes, n, DELTA, m)
             on, off = heads(n, r, m), heads(2**n - 1 - n, Fraction(0), m)

@@ -7,12 +7,10 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
+from verify.claims.tools import Context, Evidence, claim
 from verify.evidence.arithmetic.logarithms import log2_sum
-from verify.evidence.record import Evidence
-from verify.secret.tree import Bits, Tree
+from verify.secret.tree import Tree, all_trees, coins
 
 Terms = list[tuple[Any, Any]]
 
@@ -20,14 +18,6 @@ Terms = list[tuple[Any, Any]]
 def kl_terms(mu: Iterable[Fraction], tau: Iterable[Fraction], weight: Any = 1) -> Terms:
     """weight·KL(mu ‖ tau), as terms for `log2_sum`."""
     return [(weight * a, a / b) for a, b in zip(mu, tau, strict=True) if a and weight]
-
-
-def coin_terms(p: Fraction, q: Fraction, weight: Any) -> Terms:
-    return kl_terms((p, 1 - p), (q, 1 - q), weight)
-
-
-def prefixes(n: int) -> list[Bits]:
-    return [w for length in range(n) for w in product((0, 1), repeat=length)]
 
 
 def distance(left: Terms, right: Terms) -> arb | fmpq:
@@ -47,19 +37,15 @@ def distance(left: Terms, right: Terms) -> arb | fmpq:
 def chain_rule(ctx: Context, prefixes_from: str = "mu") -> Evidence:
     def slack(mu: Tree, tau: Tree) -> arb | fmpq:
         outer = mu if prefixes_from == "mu" else tau
-        whole = kl_terms(map(mu.mass, mu.strings), map(tau.mass, mu.strings))
-        nodes = (coin_terms(mu.marginal(w), tau.marginal(w), outer.mass(w)) for w in prefixes(mu.n))
-        return -distance(whole, [term for node in nodes for term in node])
-
-    def trees(n: int, *values: str) -> list[Tree]:
-        return [Tree(f) for f in product(map(Fraction, values), repeat=2**n - 1)]
+        nodes = (kl_terms(mu.nodes[w], tau.nodes[w], outer.mass(w)) for w in mu.nodes)
+        return -distance(kl_terms(mu.masses, tau.masses), [term for node in nodes for term in node])
 
     rng = ctx.rng()
 
     def drawn(n: int, least: int) -> Tree:
-        return Tree(tuple(Fraction(int(k), 12) for k in rng.integers(least, 13 - least, 2**n - 1)))
+        return Tree(coins(Fraction(int(k), 12) for k in rng.integers(least, 13 - least, 2**n - 1)))
 
-    pairs = [*product(trees(2, "0", "1/3", "3/4", "1"), trees(2, "1/5", "1/2"))]
+    pairs = [*product(all_trees(2, "0", "1/3", "3/4", "1"), all_trees(2, "1/5", "1/2"))]
     pairs += [(drawn(n, 0), drawn(n, 1)) for n in range(1, ctx.size(6, 9)) for _ in range(10)]
     cases = [{"mu": mu, "tau": tau} for mu, tau in pairs]
     return in_every_case(

@@ -11,18 +11,17 @@ from flint import arb, fmpq
 from jax import Array
 
 import prefixsim_jax as ps
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.notation import curve
 from verify.claims.simulation.cases import in_every_case
-from verify.claims.simulation.chain_rule import Terms, coin_terms, distance, kl_terms, prefixes
+from verify.claims.simulation.chain_rule import Terms, distance, kl_terms
 from verify.claims.simulation.expected_kl import expected_kl
 from verify.claims.simulation.lazy import DEEPER, WORLDS
-from verify.evidence.arithmetic.balls import ball, for_each
+from verify.claims.tools import Context, Evidence, claim, every, for_each
+from verify.evidence.arithmetic.balls import ball
 from verify.evidence.arithmetic.logarithms import log2_sum
 from verify.evidence.confidence import at_most, bounded_mean
 from verify.evidence.enumeration import binomial_cells
-from verify.evidence.record import Evidence, Plot
+from verify.evidence.record import Plot
 from verify.secret.shipped import ASSUMPTIONS, eager
 from verify.secret.world import World
 
@@ -37,11 +36,10 @@ def fraction(x: fmpq) -> Fraction:
 
 def expected_kl_terms(world: World) -> Terms:
     """E KL(learned tree ‖ mu), summed over every tree that `ps.learn` can return."""
-    masses = [world.mass(x) for x in world.strings]
     return [
         term
         for tree, chance in eager(world).items()
-        for term in kl_terms((Fraction(*mass) for _, mass in tree), masses, fraction(chance))
+        for term in kl_terms((Fraction(*mass) for _, mass in tree), world.masses, fraction(chance))
     ]
 
 
@@ -61,7 +59,7 @@ def learned_tree_is_close(ctx: Context, constant: Fraction = Fraction(1)) -> Ite
         bound = constant * world.n / world.m
         return fmpq(bound.numerator, bound.denominator) - log2_sum(expected_kl_terms(world))
 
-    cases = [{"world": world} for world in (UNIFORM, *ctx.size(WORLDS, WORLDS + DEEPER))]
+    cases = every(world=(UNIFORM, *ctx.size(WORLDS, WORLDS + DEEPER)))
     exact = for_each("E KL ≤ n/m over every tree that learn can return", slack, cases)
     yield exact.arguing(*ASSUMPTIONS)
 
@@ -69,7 +67,7 @@ def learned_tree_is_close(ctx: Context, constant: Fraction = Fraction(1)) -> Ite
     summed = for_each(
         f"E KL ≤ n/m for a Markov chain of {n:,} bits, summed over the nodes",
         lambda m: ball(constant * n / m) - chain_kl(n, m),
-        [{"m": m} for m in sizes],
+        every(m=sizes),
     )
     lines = [
         curve("a Markov chain", sizes, lambda m: chain_kl(n, m)),
@@ -119,13 +117,13 @@ def log_ratios(key: Array, mu: ps.Distribution, m: int) -> Array:
 def expectation_splits(ctx: Context, extra: int = 0) -> Evidence:
     def slack(world: World) -> arb | fmpq:
         m, nodes = world.m + extra, []
-        for w in prefixes(world.n):
-            for t, low, high in binomial_cells(m, p := world.marginal(w)):
-                nodes += coin_terms(Fraction(t, m), p, world.mass(w) * fraction(high - low))
+        for w, row in world.nodes.items():
+            for t, low, high in binomial_cells(m, row[1]):
+                shares = Fraction(m - t, m), Fraction(t, m)
+                nodes += kl_terms(shares, row, world.mass(w) * fraction(high - low))
         return -distance(expected_kl_terms(world), nodes)
 
-    found = in_every_case("both sides agree", slack, [{"world": world} for world in WORLDS])
-    return found.arguing(*ASSUMPTIONS)
+    return in_every_case("both sides agree", slack, every(world=WORLDS)).arguing(*ASSUMPTIONS)
 
 
 @claim(
@@ -140,7 +138,5 @@ def choice_of_m(ctx: Context, fewer: int = 0) -> Evidence:
         m = ps.MemoSimulation(ps.PythonOracle(lambda _, count: np.zeros(count), n), float(delta)).m
         return (m - fewer) * delta - n
 
-    cases = [
-        {"n": n, "delta": Fraction(k, 100)} for n in (1, 3, 7, 64, 10_000) for k in range(1, 120)
-    ]
+    cases = every(n=(1, 3, 7, 64, 10_000), delta=[Fraction(k, 100) for k in range(1, 120)])
     return for_each("m·δ ≥ n for the m that the library chooses", slack, cases)

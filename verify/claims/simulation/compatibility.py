@@ -5,10 +5,8 @@ from functools import cache
 from itertools import combinations, product
 from typing import Any
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.simulation.cases import in_every_case
-from verify.evidence.record import Evidence
+from verify.claims.tools import Context, Evidence, claim, every
 
 Conditions = set[frozenset[Any]]
 
@@ -46,7 +44,7 @@ def _prefix_model(letters: int) -> Evidence:
     return in_every_case(
         "the domain splits in two by prefix conditions, down to single strings",
         lambda letters, n: has_breakdown_tree(prefix_conditions(letters, n)) - 1,
-        [{"letters": size, "n": n} for size in range(2, letters + 1) for n in range(1, 5)],
+        every(letters=range(2, letters + 1), n=range(1, 5)),
     )
 
 
@@ -79,10 +77,10 @@ def binary_models_are_compatible(ctx: Context, letters: int = 2) -> Iterator[Evi
     yield in_every_case(
         "so it does by subcubes",
         lambda letters, n: has_breakdown_tree(subcube_conditions(letters, n)) - 1,
-        [{"letters": size, "n": n} for size in (2, 3, 4) for n in (1, 2)],
+        every(letters=(2, 3, 4), n=(1, 2)),
     )
     yield in_every_case(
         "so it does by intervals",
         lambda size: has_breakdown_tree(interval_conditions(size)) - 1,
-        [{"size": size} for size in range(1, 13)],
+        every(size=range(1, 13)),
     )

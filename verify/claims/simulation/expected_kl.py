@@ -9,8 +9,6 @@ from typing import Any
 from flint import arb
 from sympy import Expr, FiniteSet, Function, Interval, Symbol, factorial, log, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts import kl_bounds
 from verify.claims.facts.binomial import (
     BINOMIAL_THEOREM,
@@ -25,12 +23,11 @@ from verify.claims.facts.binomial import (
 from verify.claims.facts.kl_bounds import BITS_PER_NAT
 from verify.claims.notation import attained, curve, premise
 from verify.claims.simulation.expected_kl_proof import CASES, within_a_bit
-from verify.evidence.arithmetic.balls import ball, bernoulli_kl, for_each
+from verify.claims.tools import Context, Evidence, claim, every, exact, for_each, identity, prove
+from verify.evidence.arithmetic.balls import ball, bernoulli_kl
 from verify.evidence.deduction import Fact, Statement, by_cases, deduce, settled
-from verify.evidence.formulas import exact, kl
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove
-from verify.evidence.record import Evidence, Plot
+from verify.evidence.formulas import kl
+from verify.evidence.record import Plot
 
 estimate = symbols("estimate", nonnegative=True)
 CHI_SQUARED = (estimate - p) ** 2 / (p * (1 - p))
@@ -101,7 +98,7 @@ def expected_kl_bound(ctx: Context, constant: float = 1) -> Iterator[Evidence]:
     sums = for_each(
         f"m E KL ≤ {constant}, summed term by term up to m = {sizes[-1]}",
         lambda m, p: ball(str(constant)) - m * expected_kl(m, p),
-        [{"m": size, "p": chance} for size in sizes for chance in chances],
+        every(m=sizes, p=chances),
     )
     plotted = sums.with_plot(Plot("p", "m · E KL, bits", lines))
     return settled(proof, attained(worst, "m = 1, p = 1/2"), plotted)

@@ -13,8 +13,6 @@ from flint import arb, arb_poly
 from flint import ctx as arithmetic
 from sympy import Add, Expr, Function, Symbol, exp, log, oo, symbols
 
-from verify.checking.claim import claim
-from verify.checking.runner import Context
 from verify.claims.facts.binomial import (
     BINOMIAL_THEOREM,
     CHANCE,
@@ -26,14 +24,14 @@ from verify.claims.facts.binomial import (
     share,
 )
 from verify.claims.facts.kl_bounds import below_square, split_coin, u
+from verify.claims.tools import Context, Evidence, claim, exact, identity, prove
 from verify.evidence.arithmetic.intervals import PRECISION
 from verify.evidence.arithmetic.operations import Bounds, Undefined
 from verify.evidence.deduction import Fact, Statement, Total, deduce, varying
-from verify.evidence.formulas import exact, kl, show, xlogx
-from verify.evidence.prover.identities import identity
-from verify.evidence.prover.inequalities import prove, side_condition
+from verify.evidence.formulas import kl, show, xlogx
+from verify.evidence.prover.inequalities import side_condition
 from verify.evidence.prover.subdivision import subdivide
-from verify.evidence.record import Evidence, Verdict
+from verify.evidence.record import Verdict
 
 lam, s = symbols("lambda s", positive=True)
 

@@ -3,31 +3,28 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 import prefixsim_jax as ps
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.evidence.arithmetic.balls import for_each
-from verify.evidence.record import Evidence, Verdict
+from verify.claims.tools import Context, Evidence, claim, every, for_each
+from verify.evidence.record import Verdict
 from verify.secret.constraint import METHOD, compare
 from verify.secret.controls import CONTROLS, Faithful, Forgetful, SeparateTokens
 from verify.secret.multinomial import multinomial_trees
 from verify.secret.shipped import ASSUMPTIONS, Keyed, eager, memoised
-from verify.secret.world import Factory, TokenWorld, World
+from verify.secret.world import Factory, World
 
 ONE_BIT = World.of(["1/3"], 4)
 TWO_BITS = World.of(["1/3", "1/4", "3/5"], 3)
 FORCED = World.of(["2/3", "1", "0"], 2)
 THREE_BITS = World.of(["1/3", "1/4", "3/5", "1/2", "5/6", "2/7", "1/8"], 2)
 WORLDS = ONE_BIT, TWO_BITS, FORCED, THREE_BITS
-DEEPER = World(TWO_BITS.f, 4), World(THREE_BITS.f, 1), World(THREE_BITS.f, 3)
+DEEPER = replace(TWO_BITS, m=4), replace(THREE_BITS, m=1), replace(THREE_BITS, m=3)
 
 # Odds that sum to a power of two, so that the library's sums of floats are exact.
-THREE_LETTERS = TokenWorld(((1, 2, 5), (3, 4, 1), (0, 1, 3), (2, 1, 1)), n=2, m=2)
+THREE_LETTERS = World.of_odds([(1, 2, 5), (3, 4, 1), (0, 1, 3), (2, 1, 1)], m=2)
 
 LAZY: Mapping[str, Factory] = {"simulate": Keyed, "MemoSimulation": memoised}
 
@@ -75,8 +72,8 @@ def three_letters(ctx: Context, simulators: Mapping[str, Factory] = LAZY) -> Ite
         m = ps.MemoSimulation(ps.PythonOracle(lambda *_: 0, n, vocabulary), float(delta)).m
         return delta - Fraction(n * (vocabulary - 1), m)
 
-    sizes = product((1, 7, 1000), (2, 3, 256_000), map(Fraction, ("3", "0.3", "0.007")))
-    cases = [{"n": n, "vocabulary": size, "delta": delta} for n, size, delta in sizes]
+    deltas = map(Fraction, ("3", "0.3", "0.007"))
+    cases = every(n=(1, 7, 1000), vocabulary=(2, 3, 256_000), delta=deltas)
     yield for_each("n(V − 1)/m ≤ δ at the library's m", slack, cases)
     yield ctx.rests_on("5.2").arguing(
         "a node's m samples go down a binary tree of V − 1 splits; one that c of them reach has "
@@ -126,12 +123,8 @@ def request_cost(ctx: Context, constant: int = 2) -> Evidence:
         _ = simulation.query([0] * n) if request == "query" else simulation.draw(rng)
         return constant * n**2 / eps**2 - sum(calls)
 
-    cases = [
-        {"n": n, "eps": Fraction(eps), "request": request}
-        for n in (1, 2, 3, 10, 64)
-        for eps in ("1", "0.99", "0.7", "0.3", "0.1")
-        for request in ("query", "sample")
-    ]
+    errors = map(Fraction, ("1", "0.99", "0.7", "0.3", "0.1"))
+    cases = every(n=(1, 2, 3, 10, 64), eps=errors, request=("query", "sample"))
     return for_each(f"samples that the sampler delivers ≤ {constant}n²/eps²", slack, cases)
 
 

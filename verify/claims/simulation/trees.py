@@ -1,24 +1,23 @@
 """Observations 3.2, 3.5 and 4.3: breakdown trees, distribution trees and marginal trees."""
 
-import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 import prefixsim_jax as ps
-from verify.checking.claim import claim
-from verify.checking.runner import Context
-from verify.claims.simulation.bijection import Marginals, grid, masses_of, one_tree_each, show
 from verify.claims.simulation.cases import in_every_case
+from verify.claims.tools import Context, Evidence, claim, every
 from verify.evidence.enumeration import nearest_fraction
-from verify.evidence.record import Evidence
-from verify.secret.world import Tree, read_mass
+from verify.secret.reading import read_mass
+from verify.secret.tree import Tree, all_trees, coins, show
 from verify.support.precision import float64_on_cpu
+
+T = TypeVar("T")
 
 DISJOINT = ("left", "right")
 
@@ -70,25 +69,49 @@ def one_leaf_each(ctx: Context, sides: tuple[str, ...] = DISJOINT) -> Iterator[E
         trees = all_leaves(frozenset(range(size)), height, sides)
         return -sum(leaves.count({x}) != 1 for leaves in trees for x in range(size))
 
-    cases = [{"size": size, "height": height} for size in range(1, 5) for height in range(4)]
+    cases = every(size=range(1, 5), height=range(4))
     yield in_every_case("every tree of height up to 3 on up to 4 elements", strays, cases)
     yield in_every_case(
         "IntervalTree is such a tree",
         lambda size: -faults(ps.IntervalTree(size), list(range(1, size + 1))),
-        [{"size": size} for size in ctx.size([1, 8, 11], list(range(1, 40)))],
+        every(size=ctx.size([1, 8, 11], list(range(1, 40)))),
     )
     yield in_every_case(
         "SubcubeTree is such a tree",
         lambda sizes: -faults(ps.SubcubeTree(sizes), list(product(*map(range, sizes)))),
-        [{"sizes": sizes} for sizes in [(3, 3), (5, 1, 2)]],
+        every(sizes=[(3, 3), (5, 1, 2)]),
     )
 
 
-def run(f: Callable[..., Any], rows: list[Marginals]) -> dict[Marginals, list[float]]:
+def run(f: Callable[..., Any], rows: Mapping[T, Sequence[Fraction]]) -> dict[T, list[float]]:
     """Shipped code on every row, in double precision."""
     with float64_on_cpu():
-        found = jax.jit(jax.vmap(f))(np.array(rows, float)).tolist()
+        found = jax.jit(jax.vmap(f))(np.array(list(rows.values()), float)).tolist()
     return dict(zip(rows, found, strict=True))
+
+
+def one_tree_each(trees: list[Tree]) -> Evidence:
+    first: dict[tuple[Fraction, ...], str] = {}
+    twins = {show(tree.f): first.setdefault(tree.masses, show(tree.f)) for tree in trees}
+    cases = [{"tree": tree, "first with its masses": other} for tree, other in twins.items()]
+    what = "distinct trees give distinct distributions"
+    return in_every_case(what, lambda **case: 1 - len({*case.values()}), cases)
+
+
+@claim(
+    "3.5",
+    "Trees and distributions correspond",
+    r"For a fixed breakdown tree over $\Omega$, representation is a bijection between "
+    r"distribution trees and distributions over $\Omega$.",
+    uses=["3.2"],
+    line=329,
+    severity="false",
+    erratum="Trees that differ only below an edge of weight 0 represent one distribution, and "
+    "the weights there are conditioned on a null event. It is a bijection on full support, and "
+    "onto in general, which is all that the paper uses.",
+)
+def bijection(ctx: Context) -> Evidence:
+    return one_tree_each(all_trees(2, "0", "1/2", "1"))
 
 
 @claim(
@@ -102,22 +125,19 @@ def run(f: Callable[..., Any], rows: list[Marginals]) -> dict[Marginals, list[fl
     twin={"least": "0"},
 )
 def bijection_on_full_support(ctx: Context, least: str = "1/4") -> Iterator[Evidence]:
-    yield one_tree_each(grid(2, least, "1/3", "1/2", "5/6") + grid(3, least, "2/3"))
+    yield one_tree_each(all_trees(2, least, "1/3", "1/2", "5/6") + all_trees(3, least, "2/3"))
 
-    sixths = [Fraction(k, 6) for k in range(7)]
-    tables = [table for table in product(sixths[:4], repeat=5) if sum(table) == 1]
-    trees = run(lambda table: ps.IntervalTree(5).distribution(table).f, tables)
+    sixths = product([Fraction(k, 6) for k in range(4)], repeat=5)
+    tables = {show(table): table for table in sixths if sum(table) == 1}
+    marginals = run(lambda table: ps.IntervalTree(5).distribution(table).f, tables)
 
     def error(masses: str) -> Fraction:
-        table = by_name[masses]
-        found = masses_of(tuple(map(nearest_fraction, trees[table])))
-        return -sum(
-            (abs(a - b) for a, b in zip(found, table + (Fraction(),) * 3, strict=True)), Fraction()
-        )
+        found = Tree(coins(map(nearest_fraction, marginals[masses]))).masses
+        padded = tables[masses] + (Fraction(),) * 3
+        return -max(abs(a - b) for a, b in zip(found, padded, strict=True))
 
-    by_name = {show(table): table for table in tables}
-    cases = [{"masses": name} for name in by_name]
-    yield in_every_case("the shipped tree over {1..5} represents its table", error, cases)
+    what = "the shipped tree over {1..5} represents its table"
+    yield in_every_case(what, error, every(masses=tables))
 
 
 @claim(
@@ -131,11 +151,11 @@ def bijection_on_full_support(ctx: Context, least: str = "1/4") -> Iterator[Evid
 )
 def marginal_tree(ctx: Context, one: int = 1) -> Iterator[Evidence]:
     for n, values in (2, ("0", "1/5", "1/2", "2/3", "1")), (3, ("1/3", "1")):
-        logs = run(all_log_masses, grid(n, *values))
+        logs = run(all_log_masses, {tree: tree.f for tree in all_trees(n, *values)})
         yield in_every_case(
             f"at n = {n}, the products sum to 1, have the marginals f, and are what log_prob gives",
-            lambda tree, logs=logs: -product_error(tree, logs[tree.f], one),
-            [{"tree": Tree(f)} for f in logs],
+            lambda tree, logs=logs: -product_error(tree, logs[tree], one),
+            every(tree=logs),
         )
 
 
@@ -145,21 +165,14 @@ def all_log_masses(f: jax.Array) -> jax.Array:
 
 
 def product_error(tree: Tree, log_masses: list[float], one: int) -> Fraction:
-    def edge(x: tuple[int, ...], i: int) -> Fraction:
-        return tree.marginal(x[:i]) if x[i] == one else 1 - tree.marginal(x[:i])
-
-    masses = {
-        x: math.prod((edge(x, i) for i in range(tree.n)), start=Fraction(1)) for x in tree.strings
-    }
+    """The largest error of the products in which a marginal is the chance of the bit `one`."""
+    masses = Tree(coins(row[one] for row in tree.rows)).masses
 
     def below(*w: int) -> Fraction:
-        return sum((mass for x, mass in masses.items() if x[: len(w)] == w), Fraction())
+        pairs = zip(tree.strings, masses, strict=True)
+        return sum((mass for x, mass in pairs if x[: len(w)] == w), Fraction())
 
     errors = [below() - 1]
-    errors += [
-        below(*x[:i], 1) - tree.marginal(x[:i]) * below(*x[:i])
-        for x in masses
-        for i in range(tree.n)
-    ]
-    errors += [read_mass(log) - mass for log, mass in zip(log_masses, masses.values(), strict=True)]
-    return sum(map(abs, errors), Fraction())
+    errors += [below(*w, 1) - f * below(*w) for w, (_, f) in tree.nodes.items()]
+    errors += [read_mass(log) - mass for log, mass in zip(log_masses, masses, strict=True)]
+    return max(map(abs, errors))
