@@ -4,7 +4,7 @@ import numbers
 from typing import Any
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 
 
 def fraction(value: Any, name: str) -> float:
@@ -33,12 +33,12 @@ def sample_limit(value: Any, name: str) -> int | None:
     return checks.positive_int(value, name)
 
 
-def thresholds(near: Any, far: Any) -> Target:
-    """A decision's target. An interval of its half-width always decides."""
+def thresholds(near: Any, far: Any) -> StoppingRule:
+    """A decision's stopping rule. An interval of its half-width always decides."""
     near, far = _threshold(near, "near"), _threshold(far, "far")
     if not far - near >= 2e-6:
         raise ValueError(f"near must lie below far by at least 2e-6, got {near} and {far}")
-    return Target((far - near) / 2, near, far)
+    return StoppingRule((far - near) / 2, near, far)
 
 
 def _threshold(value: Any, name: str) -> float:

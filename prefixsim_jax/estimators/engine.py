@@ -1,4 +1,4 @@
-"""The loop of every estimator: draw a batch, update the state, and stop once the target is met."""
+"""The loop of every estimator: draw a batch, update the state, and see whether to stop."""
 
 import math
 import warnings
@@ -14,7 +14,7 @@ from prefixsim_jax.distributions.base import refuse_nan
 from prefixsim_jax.errors import RepeatError, SamplerError
 from prefixsim_jax.estimators.arrays import fork, on_host, xp
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.oracles.dependence import PATIENCE, PROBE
 from prefixsim_jax.oracles.python import PythonOracle
@@ -43,7 +43,7 @@ class Estimator(Protocol[S, B]):
     """An estimator's settings, with a state S and batches B. All but `draw` are pure."""
 
     @property
-    def target(self) -> Target: ...
+    def stop(self) -> StoppingRule: ...
 
     def init(self) -> S:
         """The state before any sample."""
@@ -58,7 +58,7 @@ class Estimator(Protocol[S, B]):
         """What is known so far. A value of NaN marks an invalid input."""
 
     def exhausted(self, state: S) -> Array:
-        """Whether the run ends though its target is not met."""
+        """Whether the run ends though its stopping rule is not met."""
 
 
 class Run(NamedTuple, Generic[S]):
@@ -99,7 +99,7 @@ def run(
     def judged(state: S, spent: Spent, batches: Array) -> Run[S]:
         found = estimator.interval(state)
         fault = xp.isnan(found.value)
-        over = estimator.target.met(found, _rounded(spent)) | estimator.exhausted(state)
+        over = estimator.stop.met(found, _rounded(spent)) | estimator.exhausted(state)
         found = Interval(*(xp.where(fault, np.nan, number) for number in found))
         return Run(state, found, spent, batches, over | fault)
 
@@ -134,7 +134,7 @@ def run(
     while not now.done:
         with keeping_the_estimate():
             now = step(now)
-            if now.done and estimator.target.differs(now.interval):
+            if now.done and estimator.stop.differs(now.interval):
                 now = now._replace(spent=_look_longer(meter, now.spent, allowance))
         refuse_nan(now.interval.value, inputs)
         if progress:

@@ -32,7 +32,7 @@ class Interval(NamedTuple):
         return Interval(value, low, high)
 
 
-class Target(NamedTuple):
+class StoppingRule(NamedTuple):
     """A run stops once its value is within `eps` of both ends, or once it can decide.
 
     It decides when the interval lies above `near` or below `far`. An interval that holds at all

@@ -94,6 +94,10 @@ class DependenceTest:
         return self._plain is not None and self._plain.stuck
 
 
+# Pickled oracles of release 0.2.0 name this. They load, and start a new test.
+Repeats = DependenceTest
+
+
 def _stake(k: int) -> float:
     """The stake of the k-th bet of one kind. Those of each kind add up to 1/2."""
     return 1 / (2 * k * (k + 1))

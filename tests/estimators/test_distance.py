@@ -13,7 +13,7 @@ from scipy import stats
 import prefixsim_jax as ps
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.sides import as_side
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 from prefixsim_jax.estimators.tv.corollary import corollary_sizes
 from prefixsim_jax.estimators.tv.edges import Design
 from prefixsim_jax.estimators.tv.multilevel import Multilevel
@@ -155,7 +155,7 @@ def test_a_cap_is_never_passed_and_the_interval_stays_valid(hard, cap, method):
 
 def test_the_single_level_phase_finishes_what_the_allowance_did_not(pair):
     phases = Phases(5000, single_sizes(8, 2, 0.1, SURE), (SURE, SURE))
-    estimator = Multilevel.of(Shape(8, 2, 2), False, Target(0.1), phases, 32, False)
+    estimator = Multilevel.of(Shape(8, 2, 2), False, StoppingRule(0.1), phases, 32, False)
     run = engine.run(estimator, unpack_one(KEY), tuple(map(as_side, pair.hidden)), None)
     found = run.estimate("both", ps.Estimate)
     assert found.low <= pair.distance <= found.high <= found.low + 0.2

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from prefixsim_jax.estimators.betting import Capital, Moments, Sum
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 
 bettors = st.lists(st.tuples(st.floats(-50, 50), st.floats(0.01, 100)), min_size=1, max_size=6)
 
@@ -39,7 +39,7 @@ def test_each_mean_comes_from_earlier_values_alone(z, split):
 def test_a_run_stops_just_when_its_interval_is_short(value, low, width, eps):
     found = Interval(*np.array([value, low, low + width])).centred(eps)
     if abs(width - 2 * eps) > 1e-3:
-        assert Target(eps).met(found) == (width < 2 * eps)
+        assert StoppingRule(eps).met(found) == (width < 2 * eps)
 
 
 def test_a_compiled_sum_does_not_drift():

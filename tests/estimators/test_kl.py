@@ -16,7 +16,7 @@ from prefixsim_jax.distributions.python import PythonModel
 from prefixsim_jax.estimators.kl.chain_rule import ChainRule
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.paths import Steps
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 
 N, V = 6, 3
 KEY = jax.random.key(0)
@@ -188,7 +188,7 @@ def test_the_sites_that_differ_are_named():
 def test_the_finite_sample_ends_hold_on_a_heavy_tail():
     """Each end may miss in a tenth of the runs. Right code fails with probability below 1e-6."""
     rng, runs, misses = np.random.default_rng(0), 150, np.zeros(2)
-    estimator = ChainRule(1, Target(0.5), 0.2, 100.0, 400, 100)
+    estimator = ChainRule(1, StoppingRule(0.5), 0.2, 100.0, 400, 100)
     for _ in range(runs):
         state = estimator.init()
         for _ in range(4):

@@ -7,6 +7,7 @@ rewrites the folder `fb88c93`. The tests run the same functions on today's code.
 import contextlib
 import inspect
 import json
+import pickle
 import shutil
 from importlib import import_module
 from itertools import product
@@ -148,6 +149,16 @@ COMMANDS = record.COMMANDS | {
 }
 
 
+def draw_tokens(prefix, count):
+    return np.random.default_rng([len(prefix), *prefix]).integers(VOCABULARY, size=count)
+
+
+def half_learnt():
+    memo = ps.MemoSimulation(ps.PythonOracle(draw_tokens, N, VOCABULARY), m=50)
+    memo.log_prob(STRINGS[0])
+    return memo
+
+
 def main():
     shutil.rmtree(HERE, ignore_errors=True)
     HERE.mkdir()
@@ -156,6 +167,9 @@ def main():
     memo = ps.MemoSimulation(oracle, m=50)
     masses = np.exp(memo.log_prob(STRINGS)).tolist()
     memo.save(HERE / "simulation.json")
+    kept = half_learnt()
+    kept.oracle.sample = None  # The tests import this module under another name.
+    (HERE / "simulation.pickle").write_bytes(pickle.dumps(kept))
     with TemporaryDirectory() as folder:
         journaled = audit(Path(folder))["samples"]
         shutil.copytree(Path(folder) / "journal", HERE / "journal")

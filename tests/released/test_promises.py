@@ -1,6 +1,7 @@
 """Programs and files of releases 9d5e7c1 and fb88c93 keep working. They made the values here."""
 
 import json
+import pickle
 import platform
 import shutil
 from importlib import import_module
@@ -97,6 +98,14 @@ def test_a_saved_simulation_of_tokens_opens_whole():
     memo = second.saved()
     np.testing.assert_allclose(np.exp(memo.log_prob(second.STRINGS)), SECOND["saved masses"])
     assert (memo.m, memo.samples) == (50, 50 * 4)
+
+
+def test_a_pickled_simulation_goes_on_with_its_oracle():
+    memo = pickle.loads((second.HERE / "simulation.pickle").read_bytes())
+    memo.oracle.sample = second.draw_tokens
+    assert memo.samples == 50 * 2
+    expected = second.half_learnt().log_prob(second.STRINGS)
+    np.testing.assert_array_equal(memo.log_prob(second.STRINGS), expected)
 
 
 def test_a_samplers_journal_opens_whole(tmp_path):

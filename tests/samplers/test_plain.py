@@ -11,7 +11,7 @@ import prefixsim_jax as ps
 from prefixsim_jax import sat
 from prefixsim_jax.estimators.plain.estimate import decide_plain_tv, estimate_plain_tv
 from prefixsim_jax.estimators.plain.rounds import Plain, ScoredRound
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 
 KEY, SURE = jax.random.key(0), 1e-6
 
@@ -147,7 +147,7 @@ def test_each_end_keeps_its_error_rate_at_all_times():
     # Each end is as close to its limit as it can be: the event is fixed and has chance 1/2.
     rng, lows, highs = np.random.default_rng(0), 0, 0
     sizes = np.repeat(32 * 2 ** np.arange(4), 3)
-    estimator = Plain(Target(0.1), 0.4, 2000)
+    estimator = Plain(StoppingRule(0.1), 0.4, 2000)
     radii = [estimator.radius(k) for k in sizes.cumsum()]
     for _ in range(150):
         state, rounds = estimator.init(), [rng.integers(2, size=size) for size in sizes]

@@ -17,7 +17,7 @@ from prefixsim_jax.estimators.betting import Capital, Moments, Sum
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.kl.paths import Route, Steps, follow
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.random.keys import Words
 
 MAX_PATHS = 2**30
@@ -53,7 +53,7 @@ class ChainRule:
     """`max_log_ratio` is infinite without a promise. With no `cap`, a hopeless run is refused."""
 
     n: int
-    target: Target
+    stop: StoppingRule
     alpha: float
     max_log_ratio: float
     cap: int | None
@@ -138,7 +138,7 @@ class ChainRule:
 
     def _bets(self, centre: Array, variance: Array) -> Array:
         """Shape (end, bettor, lane). Each is safe, wherever the next path falls."""
-        eps = self.target.eps
+        eps = self.stop.eps
         width = xp.maximum(eps, xp.sqrt(2 * self._log_level * variance / self._paths))
         adaptive = 1 / xp.maximum(variance / width, eps)[None]
         fixed = xp.ones_like(adaptive) * 0.5 ** xp.arange(_FIXED_BETS)[:, None]
@@ -147,7 +147,7 @@ class ChainRule:
 
     def _hopeless(self, moments: Moments, going: Array) -> Array:
         """Whether eps would take more than `MAX_PATHS`. It raises if it can."""
-        eps, mean = self.target.eps, moments.mean
+        eps, mean = self.stop.eps, moments.mean
         drop = mean if self._ceiling == math.inf else xp.maximum(mean, self._ceiling - mean)
         needed = self._log_level * xp.maximum(2 * moments.variance / eps, drop) / eps
         hopeless = going & (moments.size >= FEWEST) & ~(needed <= MAX_PATHS)

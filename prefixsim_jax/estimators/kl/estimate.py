@@ -23,7 +23,7 @@ from prefixsim_jax.estimators.kl.paths import JaxLanes, PythonLanes
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.kl.scouts import amended, enough_scouts, scout
 from prefixsim_jax.estimators.result import PartialEstimateError
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 from prefixsim_jax.oracles.python import SamplerError
 from prefixsim_jax.programs import current
 from prefixsim_jax.random.keys import Words, unpack_one
@@ -83,7 +83,7 @@ def estimate_kl(
     cap, eps = sample_limit(max_samples, "max_samples"), _bits(eps)
     lanes = min(cap or MAX_LANES, _lanes(mu, tau, eps, batch_size))
     estimator = ChainRule(
-        mu.n, Target(eps), fraction(alpha, "alpha"), _limit(max_log_ratio), cap, lanes
+        mu.n, StoppingRule(eps), fraction(alpha, "alpha"), _limit(max_log_ratio), cap, lanes
     )
     coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)
 

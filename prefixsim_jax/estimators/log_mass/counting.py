@@ -14,7 +14,7 @@ from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds
 from prefixsim_jax.estimators.log_mass.rounds import Round, draw_round
 from prefixsim_jax.estimators.sides import Side
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.oracles.base import BinomialOracle
 from prefixsim_jax.oracles.cost import Count
 from prefixsim_jax.random.keys import Words
@@ -42,7 +42,7 @@ class Counting:
     """`order` is that of the moments. With `whole`, reuse can raise `affordable` up to `max_m`."""
 
     n: int
-    target: Target
+    stop: StoppingRule
     log_level: float
     order: int
     affordable: int
@@ -64,16 +64,16 @@ class Counting:
         trials, most = state.trials + found.trials, self._afford(state, found)
         centre, below, above = on_host(_moment_bounds(hits, trials, self.order, self.log_level))
         centre = xp.where((hits >= 0).all(), centre, np.nan).astype(float)
-        interval = Interval(centre, centre - below, centre + above).centred(self.target.eps)
+        interval = Interval(centre, centre - below, centre + above).centred(self.stop.eps)
         value = xp.where((hits == 0).any() & (hits >= 0).all(), -np.inf, interval.value)
         interval = interval._replace(value=value).clipped(-np.inf, 0)
 
         # All of the width but this part falls like 1/m.
         fixed = 2 * self.log_level / self.order
-        growth = _OVERSHOOT * (below + above - fixed) / (2 * self.target.eps - fixed)
+        growth = _OVERSHOOT * (below + above - fixed) / (2 * self.stop.eps - fixed)
         wanted = xp.ceil(state.m.astype(float) * xp.clip(growth, *_GROWTH))
         m = xp.where(wanted < most.astype(float), wanted.astype(int), most)
-        over = (state.m == most) | self.target.met(interval) | xp.isnan(value)
+        over = (state.m == most) | self.stop.met(interval) | xp.isnan(value)
         return Counts(xp.where(over, 0, m), most, hits, trials, interval)
 
     def interval(self, state: Counts) -> Interval:

@@ -18,7 +18,7 @@ from prefixsim_jax.estimators.log_mass.counting import Counting
 from prefixsim_jax.estimators.log_mass.rounds import check_whole
 from prefixsim_jax.estimators.result import Estimate
 from prefixsim_jax.estimators.sides import as_side
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 from prefixsim_jax.oracles.base import Oracle
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import Words, unpack_one
@@ -65,7 +65,7 @@ def estimate_log_mass(
     if cap:
         # With reuse, one sample can serve every edge.
         max_m = min(max_m, cap if whole else cap // n, checks.max_trials())
-    estimator = Counting(n, Target(radius), log_level, order, affordable, max_m, bool(whole))
+    estimator = Counting(n, StoppingRule(radius), log_level, order, affordable, max_m, bool(whole))
 
     def report(run: engine.Run[Any]) -> Estimate:
         return run.estimate("moments", Estimate)

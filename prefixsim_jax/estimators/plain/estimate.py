@@ -18,9 +18,9 @@ from prefixsim_jax.estimators.plain.histogram import Histogram
 from prefixsim_jax.estimators.plain.reference import as_reference, can_sample, plain_draws
 from prefixsim_jax.estimators.plain.result import PlainDecision, PlainEstimate
 from prefixsim_jax.estimators.plain.rounds import FEWEST, Plain, PlainState, Sampler, plain_tv_cost
-from prefixsim_jax.estimators.plain.witness import Search
+from prefixsim_jax.estimators.plain.witness import WitnessSearch
 from prefixsim_jax.estimators.sides.promises import check_inputs
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import unpack_one
 
@@ -60,7 +60,7 @@ def estimate_plain_tv(
             batches, and there is no valid result.
     """
     return _run(
-        key, sampler, target, Target(accuracy(eps)), alpha, max_samples, progress, lambda x: x
+        key, sampler, target, StoppingRule(accuracy(eps)), alpha, max_samples, progress, lambda x: x
     )
 
 
@@ -87,19 +87,19 @@ def decide_plain_tv(
     """
     if not 0 <= near < far <= 1:
         raise ValueError(f"near and far must satisfy 0 <= near < far <= 1, got {near} and {far}")
-    goal = thresholds(near, far)
+    stop = thresholds(near, far)
 
     def decide(found: PlainEstimate) -> PlainDecision:
         return PlainDecision.between(found, near, far)
 
-    return _run(key, sampler, target, goal, alpha, max_samples, progress, decide)
+    return _run(key, sampler, target, stop, alpha, max_samples, progress, decide)
 
 
 def _run(
     key: Array,
     sampler: Sampler,
     target: Distribution | Masses,
-    goal: Target,
+    stop: StoppingRule,
     alpha: float,
     max_samples: int | None,
     progress: Callable[[E], object] | None,
@@ -113,13 +113,13 @@ def _run(
             f"got {type(sampler).__name__}"
         )
     words, cap = unpack_one(key), sample_limit(max_samples, "max_samples")
-    estimator = Plain(goal._replace(fewest=FEWEST), fraction(alpha, "alpha"), cap)
+    estimator = Plain(stop._replace(fewest=FEWEST), fraction(alpha, "alpha"), cap)
     sampler, target = aligned(sampler, target)
     reference, rng = as_reference(target), generator(words, 0)
     checks.same_strings(sampler, target)
     if isinstance(sampler, Masses) and not isinstance(sampler, PythonModel):
         sampler = _as_oracle(sampler, rng)
-    search = Search(Histogram(reference), rng, cap or 2**31)
+    search = WitnessSearch(Histogram(reference), rng, cap or 2**31)
 
     def prepare() -> None:
         reference.check()
@@ -128,7 +128,7 @@ def _run(
     def report(run: engine.Run[PlainState]) -> E:
         return finish(_described(run, estimator, search))
 
-    inputs, most = (sampler, search, rng), cap or plain_tv_cost(goal.eps)
+    inputs, most = (sampler, search, rng), cap or plain_tv_cost(stop.eps)
     found = report(engine.run(estimator, words, inputs, report, progress, prepare, most))
     if found.outside and not getattr(found, "far", found.low > 0):
         warnings.warn(found.impossible, stacklevel=3)
@@ -140,12 +140,14 @@ def _as_oracle(masses: Masses, rng: np.random.Generator) -> PythonOracle:
     return PythonOracle(lambda _, k: plain_draws(masses, rng, k).x, masses.n, masses.vocabulary)
 
 
-def _described(run: engine.Run[PlainState], estimator: Plain, search: Search) -> PlainEstimate:
+def _described(
+    run: engine.Run[PlainState], estimator: Plain, search: WitnessSearch
+) -> PlainEstimate:
     histogram, reference = search.histogram, search.histogram.target
     ends: Any = np.array(run.interval)
     found = PlainEstimate(ends[0], ends[1], ends[2], *run.spent, "plain")
     found.witness, found.simplest = search.witnesses()
-    wide = found.high - found.low > 2 * estimator.target.eps
+    wide = found.high - found.low > 2 * estimator.stop.eps
     found.support_too_large = estimator.too_large(run.state) and bool(wide)
     found.target_samples, found.target_scored = reference.drawn, reference.scored
     if reference.vocabulary == 2 and histogram.total:

@@ -4,6 +4,7 @@ import numpy as np
 
 from prefixsim_jax.estimators.plain.events import Strings
 from prefixsim_jax.estimators.plain.reference import Reference
+from prefixsim_jax.estimators.sides.promises import check_partial_sum
 
 
 class Histogram:
@@ -35,11 +36,7 @@ class Histogram:
         if len(self._packed) > known:
             self.logs = np.append(self.logs, self.target.log_prob(x[first]))
             self.counts = np.append(self.counts, np.zeros(len(first), int))
-            if (covered := self.masses.sum()) > 1.001:
-                raise ValueError(
-                    f"the target's masses of the {len(self.logs):,} different strings seen add up "
-                    f"to {covered:.6g}, so it is no distribution; is a count of solutions too low?"
-                )
+            check_partial_sum(self.masses)
         return numbers
 
     def add(self, numbers: np.ndarray) -> None:

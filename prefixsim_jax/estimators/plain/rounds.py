@@ -20,8 +20,8 @@ from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.betting import Capital
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.plain.reference import plain_draws
-from prefixsim_jax.estimators.plain.witness import Search
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.plain.witness import WitnessSearch
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.oracles.python import PythonOracle
 from prefixsim_jax.random.keys import Words
 
@@ -73,9 +73,9 @@ class PlainState(NamedTuple):
 
 @dataclass(frozen=True)
 class Plain:
-    """Its inputs are the sampler, a `Search` for events, and the generator that both draw from."""
+    """Its inputs are the sampler, a `WitnessSearch`, and a generator."""
 
-    target: Target
+    stop: StoppingRule
     alpha: float
     cap: int | None
 
@@ -84,7 +84,7 @@ class Plain:
 
     def draw(self, key: Words, inputs: Any, state: PlainState, samples: Any) -> tuple[Any, Spent]:
         sampler, search, rng = inputs
-        assert isinstance(search, Search)
+        assert isinstance(search, WitnessSearch)
         left, histogram = self._limit(state) - state.size, search.histogram
         # Eight equal rounds for each doubling.
         size = min(1 << max(state.size.bit_length() - 4, 0), _MOST_CELLS // sampler.n)
@@ -110,7 +110,7 @@ class Plain:
         return PlainState(capital, max(state.low, low), min(state.high, high), sums, batch)
 
     def interval(self, state: PlainState) -> Interval:
-        value, eps, last = state.gap if state.last else 0.5, self.target.eps, state.last
+        value, eps, last = state.gap if state.last else 0.5, self.stop.eps, state.last
         # The scores err low and the histogram high. Far from covering the support, it says nothing.
         if last and (last.covered >= 0.5 or last.distance - value <= 2 * eps):
             value = (value + last.distance) / 2
@@ -123,7 +123,7 @@ class Plain:
 
     def too_large(self, state: PlainState) -> bool:
         """Whether the support is too large for the samples to bring the high end down."""
-        enough = math.log(10 * self._most * self.target.eps**2)
+        enough = math.log(10 * self._most * self.stop.eps**2)
         return state.last is not None and state.last.log_support > enough
 
     def radius(self, samples: int) -> float:
@@ -137,12 +137,12 @@ class Plain:
 
     @property
     def _most(self) -> int:
-        return self.cap or plain_tv_cost(self.target.eps)
+        return self.cap or plain_tv_cost(self.stop.eps)
 
     def _limit(self, state: PlainState) -> int:
         if self.cap or not self.too_large(state):
             return self._most
-        return max(10_000, round(10 / self.target.eps**2))
+        return max(10_000, round(10 / self.stop.eps**2))
 
     @cached_property
     def _bettors(self) -> tuple[np.ndarray, np.ndarray]:

@@ -63,7 +63,7 @@ class _Score:
         return (self.hits - self.expected) / samples - 0.75 / math.sqrt(samples)
 
 
-class Search:
+class WitnessSearch:
     """The current events: one test, a rule, and that rule corrected string by string."""
 
     def __init__(self, histogram: Histogram, rng: np.random.Generator, limit: int) -> None:

@@ -8,7 +8,7 @@ distribution r, so a product of such ratios seldom grows large.
 import itertools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,15 @@ def check_inputs(
             for done in range(0, draws, size):
                 x, logs = one._draw(rng.integers(2**32, size=2).tolist(), min(size, draws - done))
                 other.compare(other.log_prob(x), logs)
+
+
+def check_partial_sum(masses: Sequence[float] | np.ndarray) -> None:
+    """Refuse masses of different strings that add up to more than 1."""
+    if (total := np.sum(masses)) > 1 + _ROUNDING:
+        raise ValueError(
+            f"the masses of just {len(masses):,} strings add up to {total:.6g}, so they are not "
+            "normalised; is a count of solutions too low?"
+        )
 
 
 class CheckedMasses(Masses):
@@ -127,11 +136,7 @@ class CheckedMasses(Masses):
         if self._listed is not None or len(self._met) >= _MOST_STRINGS:
             return
         self._met |= zip((hash(row.tobytes()) for row in x), np.exp(logs), strict=True)
-        if (total := sum(self._met.values())) > 1 + 10 * _ROUNDING:
-            raise ValueError(
-                f"the masses of just {len(self._met):,} strings add up to {total:.6g}: log_prob is "
-                "not normalised"
-            )
+        check_partial_sum(list(self._met.values()))
 
     def _test(self, x: np.ndarray, logs: np.ndarray) -> None:
         """Whether a Markov chain, learnt as they come, predicts the draws far better."""

@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 
 from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.arrays import xp
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.estimators.tv.edges import LEVELS, Design
 from prefixsim_jax.estimators.tv.observe import Observation
 from prefixsim_jax.estimators.tv.sandwich import least_telescoped
@@ -54,7 +54,7 @@ class Settings(NamedTuple):
         lanes: the most paths in a batch.
     """
 
-    target: Target
+    stop: StoppingRule
     allowance: float
     log_level: float
     extremes: tuple[int, int]
@@ -150,11 +150,11 @@ class Plan(NamedTuple):
     bets: Bets
 
 
-def leads(target: Target, means: Array, radius: Array) -> Array:
+def leads(stop: StoppingRule, means: Array, radius: Array) -> Array:
     """How far below each of two means a bound is sought: a radius, or down to a threshold."""
-    if not target.decides:
+    if not stop.decides:
         return xp.stack([radius, radius])
-    over = means[0] - target.near, means[1] - (1 - target.far)
+    over = means[0] - stop.near, means[1] - (1 - stop.far)
     # The end that is losing bets a little, in case the forecast is wrong.
     return xp.stack([xp.maximum(lead, radius / 3) for lead in over])
 
@@ -199,7 +199,7 @@ def _radius(means: PathMeans, settings: Settings) -> Array:
     bet = xp.minimum(xp.sqrt(2 * price / variance), _max_bet(settings))
     bet = betting.safe(bet, means.top[:, None] - least)
     affordable = (price / bet + bet * variance / 2).mean(0).min()
-    return xp.clip(affordable, 2 / 3 * settings.target.reach(means.value), 0.5)
+    return xp.clip(affordable, 2 / 3 * settings.stop.reach(means.value), 0.5)
 
 
 def _next_m(forecast: Forecast, radius: Array, settings: Settings) -> tuple[Array, Array]:
@@ -218,7 +218,7 @@ def _cheapest_levels(
 ) -> tuple[Array, Bets, Array]:
     """Each level's reach, the bets, and a path's cost, for the fastest growth of the capital."""
     reaches, variance, least, cost = _candidates(means, settings)
-    lead = leads(settings.target, means.top, radius)[:, None]
+    lead = leads(settings.stop, means.top, radius)[:, None]
     bets = Bets.of(means.top[:, None], lead, variance, least, _max_bet(settings))
     samples = cost[None] / (bets.size * (lead - bets.size * variance / 2))
     # Only the end with the larger lead counts, unless the two are level.
@@ -246,7 +246,7 @@ _REACHES = np.cumprod(
 
 
 def _max_bet(settings: Settings) -> float:
-    return _MAX_DECIDING_BET if settings.target.decides else _MAX_BET
+    return _MAX_DECIDING_BET if settings.stop.decides else _MAX_BET
 
 
 def _rounded_up(sizes: Array) -> Array:

@@ -13,7 +13,7 @@ from prefixsim_jax.estimators.arrays import fork, on_host, scan, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides import Known
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.random.keys import Words
 from prefixsim_jax.simulation.accuracy import samples_per_edge
 
@@ -66,7 +66,7 @@ class Corollary:
     eps: float
     sizes: Rounds
     # No interval is good enough before the last round.
-    target = Target(0)
+    stop = StoppingRule(0)
 
     def init(self) -> Means:
         return Means(xp.zeros(self.sizes.rounds), xp.zeros((), np.int32))

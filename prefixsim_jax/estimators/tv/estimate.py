@@ -11,7 +11,7 @@ from prefixsim_jax.estimators.compiling import enter
 from prefixsim_jax.estimators.result import Estimate
 from prefixsim_jax.estimators.sides import as_side
 from prefixsim_jax.estimators.sides.promises import check_inputs
-from prefixsim_jax.estimators.stopping import Target
+from prefixsim_jax.estimators.stopping import StoppingRule
 from prefixsim_jax.estimators.tv import sizes
 from prefixsim_jax.estimators.tv.corollary import Corollary, corollary_sizes
 from prefixsim_jax.estimators.tv.decide import Decision
@@ -92,10 +92,10 @@ def estimate_tv(
         estimator = Corollary(eps, rounds)
     elif budget:
         phases = sizes.adaptive_only(budget, alpha)
-        estimator = _adaptive(pair, Target(_FINEST), phases, lanes, for_value=True)
+        estimator = _adaptive(pair, StoppingRule(_FINEST), phases, lanes, for_value=True)
     else:
         choose = sizes.single_only if method == "single" else sizes.default_phases
-        estimator = _adaptive(pair, Target(eps), choose(shape, eps, alpha, cap), lanes)
+        estimator = _adaptive(pair, StoppingRule(eps), choose(shape, eps, alpha, cap), lanes)
     name = method if method in ("single", "corollary") else _default_name(pair)
 
     def report(run: engine.Run[Any]) -> Estimate:
@@ -140,13 +140,13 @@ def decide_tv(
         SamplerError: a Python function failed. Its `estimate` holds the undecided result so far.
     """
     pair, words, alpha = Pair.of(mu, tau), unpack_one(key), fraction(alpha, "alpha")
-    target, cap = thresholds(near, far), sample_limit(max_samples, "max_samples")
-    phases = sizes.default_phases(pair.shape, target.eps, alpha, cap)
-    estimator = _adaptive(pair, target, phases, pair.lanes(2 * target.eps, batch_size))
+    stop, cap = thresholds(near, far), sample_limit(max_samples, "max_samples")
+    phases = sizes.default_phases(pair.shape, stop.eps, alpha, cap)
+    estimator = _adaptive(pair, stop, phases, pair.lanes(2 * stop.eps, batch_size))
 
     def report(run: engine.Run[Any]) -> Decision:
         found = run.estimate(_default_name(pair), Estimate)
-        return Decision.between(found, target.near, target.far)
+        return Decision.between(found, stop.near, stop.far)
 
     return _run(estimator, words, pair, report, progress, cap, batch_size)
 
@@ -176,12 +176,12 @@ def _pair(mu: Source, tau: Source, method: str) -> Pair:
 
 
 def _adaptive(
-    pair: Pair, target: Target, phases: sizes.Phases, lanes: int, for_value: bool = False
+    pair: Pair, stop: StoppingRule, phases: sizes.Phases, lanes: int, for_value: bool = False
 ) -> engine.Estimator[Any, Any]:
     if not pair.sampled:
-        return KnownMasses(target, phases, lanes)
+        return KnownMasses(stop, phases, lanes)
     noisy = any(isinstance(source, NoisyOracle | PythonNoisyOracle) for source in pair.sampled)
-    return Multilevel.of(pair.shape, noisy, target, phases, lanes, for_value)
+    return Multilevel.of(pair.shape, noisy, stop, phases, lanes, for_value)
 
 
 def _default_name(pair: Pair) -> str:
@@ -199,7 +199,7 @@ def _run(
 ) -> E:
     allowance = estimator.phases.allowance if isinstance(estimator, Multilevel) else 0
     # A decision may rest on a few batches of 2, which show little of dependence.
-    probing = estimator.target.decides and allowance > 2 * PROBE * len(pair.sampled)
+    probing = estimator.stop.decides and allowance > 2 * PROBE * len(pair.sampled)
 
     def estimate(key: Words, sides: tuple[Any, ...]) -> E:
         def prepare() -> None:

@@ -14,7 +14,7 @@ from prefixsim_jax.estimators.arrays import on_host, xp
 from prefixsim_jax.estimators.betting import Capital, Moments
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
-from prefixsim_jax.estimators.stopping import Interval, Target
+from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.estimators.tv.controller import Bets, leads, narrowed
 from prefixsim_jax.estimators.tv.sizes import Phases
 from prefixsim_jax.random.keys import Words
@@ -39,7 +39,7 @@ class MassesState(NamedTuple):
 class KnownMasses:
     """Both phases bet on every path, since a path costs the same for either."""
 
-    target: Target
+    stop: StoppingRule
     phases: Phases
     lanes: int
 
@@ -65,7 +65,7 @@ class KnownMasses:
         )
         affordable = xp.sqrt(2 * variance * self.phases.log_levels.min() / max(self._paths, 1))
         means = xp.stack([mean, 1 - mean])
-        lead = leads(self.target, means, xp.maximum(self.target.eps, affordable))
+        lead = leads(self.stop, means, xp.maximum(self.stop.eps, affordable))
         bets = Bets.of(means, lead, variance[None], 0)
 
         z, fixed = xp.stack([batch.values, 1 - batch.values]), self.phases.hoeffding_bet
@@ -79,7 +79,7 @@ class KnownMasses:
 
     def interval(self, state: MassesState) -> Interval:
         value = xp.where(state.moments.size > 0, state.moments.mean, 0.5)
-        return narrowed(value, state.bounds, self.target.eps)
+        return narrowed(value, state.bounds, self.stop.eps)
 
     def exhausted(self, state: MassesState) -> Array:
         return state.moments.size >= self._paths

@@ -18,7 +18,7 @@ from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.betting import Capital, Sum
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
-from prefixsim_jax.estimators.stopping import SAFE, Interval, Target
+from prefixsim_jax.estimators.stopping import SAFE, Interval, StoppingRule
 from prefixsim_jax.estimators.tv import controller
 from prefixsim_jax.estimators.tv.controller import Forecast, Plan, Settings
 from prefixsim_jax.estimators.tv.edges import LEVELS, Design
@@ -65,21 +65,21 @@ class Multilevel:
 
     @staticmethod
     def of(
-        shape: Shape, noisy: bool, target: Target, phases: Phases, lanes: int, for_value: bool
+        shape: Shape, noisy: bool, stop: StoppingRule, phases: Phases, lanes: int, for_value: bool
     ) -> "Multilevel":
         """With `for_value`, it plans for the value's own error and not for the interval."""
         spread = 2 if shape.vocabulary == 2 else 8
         # No input needs a much larger m than the one that suits every input.
-        max_m = 1.25 * shape.sizes(target.eps, 0.05).m + 2
+        max_m = 1.25 * shape.sizes(stop.eps, 0.05).m + 2
         max_m = float(min(max_m, checks.max_trials() // (2 * spread)))
         log_level = 1 if for_value else float(phases.log_levels.min())
         allowance, ends = max(float(phases.allowance), 0.5), extremes(shape.sides, noisy)
-        settings = Settings(target, allowance, log_level, ends, max_m, spread, lanes)
+        settings = Settings(stop, allowance, log_level, ends, max_m, spread, lanes)
         return Multilevel(shape, phases, settings)
 
     @property
-    def target(self) -> Target:
-        return self.settings.target
+    def stop(self) -> StoppingRule:
+        return self.settings.stop
 
     def init(self) -> MultilevelState:
         return MultilevelState(
@@ -129,7 +129,7 @@ class Multilevel:
         summed, weight = state.midpoints.total, state.capital.bets.total[0].sum()
         # Before the first bet the sum is 0, unless a fault has made it NaN.
         value = xp.where(weight > 0, summed / weight, state.forecast.means.value + summed)
-        return controller.narrowed(value, state.bounds, self.target.eps)
+        return controller.narrowed(value, state.bounds, self.stop.eps)
 
     def exhausted(self, state: MultilevelState) -> Array:
         return state.single & (state.remaining == 0)
@@ -151,5 +151,5 @@ class Multilevel:
     def _wanted(self, state: MultilevelState) -> Array:
         """At least this sum of bets is yet to come, since a radius falls like log_level over it."""
         found = Interval(state.forecast.means.value, state.bounds[0], 1 - state.bounds[1])
-        shortfall = self.target.shortfall(found)
+        shortfall = self.stop.shortfall(found)
         return shortfall * state.capital.bets.total[:, 0].max() ** 2 / self.phases.log_levels.min()
