@@ -265,17 +265,17 @@ def blindfold(used, favoured=None):
         return 0 if min(seen.count(1), seen.count(-1)) > len(seen) / 4 else 1 - 2 * (sum(seen) < 0)
 
     def counted(method):
-        def proofs(goal, *arguments):
+        def attempt(goal, *arguments):
             if favoured == "concave" and method.__name__ == "monotone" and not goal.line:
-                return
-            for proof in method(goal, *arguments):
-                used[method.__name__] += 1
-                yield proof
+                return None
+            proof = method(goal, *arguments)
+            used[method.__name__] += proof is not None
+            return proof
 
-        return proofs
+        return attempt
 
     def watched(_):
-        searches.append(goals.Search([counted(method) for method in methods]))
+        searches.append(goals.ProofSearch([counted(method) for method in methods]))
         return searches[-1]
 
     inner = {
@@ -284,7 +284,7 @@ def blindfold(used, favoured=None):
     }
     with (
         mock.patch.object(goals.Goal, "guess", majority),
-        mock.patch.object(calculus, "Search", watched),
+        mock.patch.object(calculus, "ProofSearch", watched),
         mock.patch.object(splitting, "dips", return_value=[]),
         mock.patch.dict(cells.__globals__, dips=lambda *_: []),
         mock.patch.dict(derivatives.__globals__, inner),
@@ -325,7 +325,7 @@ def fuzz_algebra(rng):
         Rational(1, 7) if low == 0 else Rational(6, 7) if high == 1 else 3 * sympy.sign(high),
     )
     with ctx.workprec(256), allowance(100_000), mpmath.workdps(600), suppress(Stuck, OutOfWork):
-        goal = goals.Goal(number(0), Region({}), False, 24, goals.Search(METHODS))
+        goal = goals.Goal(number(0), Region({}), False, 24, goals.ProofSearch(METHODS))
         ends = [float(e) if abs(e) == oo else FormReader(goal)(exact(e)) for e in (low, high)]
         goal = goals.Goal(number(0), Region({"x": tuple(ends)}), False, 24, goal.search)
         form, at = FormReader(goal)(f), mpmath.mpf(inside.p) / inside.q

@@ -188,6 +188,6 @@ def test_the_fuzzing_catches_a_rule_that_drops_a_condition(monkeypatch):
 
 @pytest.mark.slow
 def test_the_fuzzing_catches_a_method_that_skips_a_limit(monkeypatch):
-    monkeypatch.setattr(Goal, "at_end", lambda goal, *_, **__: goal.because(str))
+    monkeypatch.setattr(Goal, "at_end", lambda goal, *_, **__: goal.because(""))
     with pytest.raises(AssertionError):
         fuzzing.run("methods", cases=60, seed=0)

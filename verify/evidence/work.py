@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 WORK = 5_000_000
 SECONDS_PER_UNIT = 5e-6  # Roughly, on an idle core.
+RAN_OUT = "the work ran out. Try a larger max_work"
 
 
 class Stuck(ArithmeticError):
@@ -57,6 +58,7 @@ def allowance(units: int) -> Iterator[Meter]:
         _METER.reset(token)
         if outer:
             outer.spent += meter.spent
+            outer.ran_out += meter.ran_out
 
 
 def checked_limit(name: str, limit: float) -> int:
@@ -68,14 +70,9 @@ def checked_limit(name: str, limit: float) -> int:
 @contextmanager
 def share(fraction: float) -> Iterator[None]:
     """Give one attempt a part of what is left. If it needs more, it is `Stuck`."""
-    meter = _METER.get()
-    limit = meter.limit
-    meter.limit = meter.spent + int(fraction * (limit - meter.spent))
     try:
-        yield
+        with allowance(int(fraction * remaining())):
+            yield
     except OutOfWork:
-        if meter.spent > limit:
-            raise
+        spend(0)  # The whole may have run out too.
         raise Stuck("an attempt used up its share of the work") from None
-    finally:
-        meter.limit = limit

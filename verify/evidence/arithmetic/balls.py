@@ -51,13 +51,13 @@ def bernoulli_kl(p: Number, q: Number, unit: Unit = "bits") -> arb:
     return kl([p, 1 - p], [q, 1 - q], unit)
 
 
-def sign(value: Callable[[], Number]) -> tuple[int | None, float]:
-    """The sign of a number, and the number roughly. None if 4096 bits cannot tell.
+def sign(value: Callable[[], Number], bits: Iterable[int] = PRECISIONS) -> tuple[int | None, float]:
+    """The sign of a number, and the number roughly. None if the most `bits` cannot tell.
 
     `value` is called again at each precision. The sign is 0 only for an exact zero.
     """
-    for bits in PRECISIONS:
-        with ctx.workprec(bits):
+    for precision in bits:
+        with ctx.workprec(precision):
             number = value()
             # False is the integer 0, which would pass for a tie: no predicate could ever fail.
             if isinstance(number, bool):

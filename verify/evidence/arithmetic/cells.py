@@ -15,19 +15,19 @@ from verify.evidence.work import Stuck
 _MAX_DIGITS = 30
 
 
-class Mark(NamedTuple):
+class Tick(NamedTuple):
     """A position on one axis, with its exact value if that is known."""
 
     bounds: Bounds
     value: Expr = S.NaN
 
     @classmethod
-    def at(cls, value: Expr) -> "Mark":
+    def at(cls, value: Expr) -> "Tick":
         return cls(enclose(value), value)
 
 
 class Cell(NamedTuple):
-    sides: tuple[tuple[Mark, Mark], ...]
+    sides: tuple[tuple[Tick, Tick], ...]
     depth: int = 0
 
     def box(self) -> list[Bounds]:
@@ -66,7 +66,7 @@ def middle(a: arb, b: arb) -> arb:
     return ((a * b).sqrt() if 0 < 16 * a < b else (a + b) / 2).mid()
 
 
-def _between(a: arb, b: arb) -> Mark | None:
+def _between(a: arb, b: arb) -> Tick | None:
     """A short decimal close to the middle."""
     centre = middle(a, b)
     if not (centre.is_zero() or 1e-300 < abs(centre) < 1e300):
@@ -75,6 +75,6 @@ def _between(a: arb, b: arb) -> Mark | None:
     decimal = Decimal(centre.str(2 * _MAX_DIGITS, radius=False))
     for digits in range(1, _MAX_DIGITS):
         if abs(arb(text := f"{decimal:.{digits}g}") - centre) < room:
-            mark = Mark.at(Rational(text))
+            mark = Tick.at(Rational(text))
             return mark if a < mark.bounds.low and mark.bounds.high < b else None
     return None

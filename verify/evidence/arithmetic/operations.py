@@ -50,6 +50,11 @@ def multiply(x: Bounds, y: Bounds) -> Bounds:
     return Bounds(min(e.lower() for e in ends), max(e.upper() for e in ends))
 
 
+def change(slope: Bounds, side: Bounds, start: arb) -> Bounds:
+    """By the mean value theorem, how far a function moves between `start` and a point of `side`."""
+    return multiply(slope, Bounds.between(side.low - start, side.high - start))
+
+
 def _reciprocal(x: Bounds) -> Bounds:
     if not (x.low >= 0 or x.high <= 0) or (x.low.is_zero() and x.high.is_zero()):
         raise Undefined

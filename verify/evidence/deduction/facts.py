@@ -210,13 +210,7 @@ class Fact:
             raise ValueError(f"only a named quantity can be replaced, and {x} is a formula")
         for kind in _KINDS.split():
             held = getattr(x, f"is_{kind}")
-            if kind == "nonzero" and (x.is_nonnegative or x.is_nonpositive):
-                continue
-            if (
-                held is not None
-                and getattr(value, f"is_{kind}") is not held
-                and not _follows(x, kind)
-            ):
+            if held not in (None, getattr(value, f"is_{kind}")) and not _sign_settles(x, kind):
                 words = "not " * (not held) + kind.replace("integer", "a whole number")
                 raise ValueError(f"{x} is {words}, and nothing shows that {value} is")
 
@@ -227,8 +221,10 @@ def exchange(term: Expr, x: Symbol, y: Symbol) -> Fact:
     return Fact.stating(orders, "the order of two finite sums")
 
 
-def _follows(x: Expr, kind: str) -> bool:
-    """Whether the sign of x settles this, as a negative number is not prime."""
+def _sign_settles(x: Expr, kind: str) -> bool:
+    """Whether the condition on the sign of x covers this, as a negative number is not prime."""
+    if kind == "nonzero":
+        return bool(x.is_nonnegative or x.is_nonpositive)
     return kind in ("prime", "composite") and bool(x.is_nonpositive)
 
 

@@ -29,7 +29,7 @@ from verify.evidence.formulas import check_names, exact, show, substitute
 from verify.evidence.prover.inequalities import sufficient
 from verify.evidence.record import Evidence, Verdict, verdict_of
 from verify.evidence.rewriting.expanding import is_zero
-from verify.evidence.work import WORK, OutOfWork, Stuck, allowance, checked_limit, spend
+from verify.evidence.work import RAN_OUT, WORK, OutOfWork, Stuck, allowance, checked_limit, spend
 
 # The number of steps taken so far, in the facts that `induction` is given.
 STEP = Symbol("i", integer=True, nonnegative=True)
@@ -235,8 +235,7 @@ def _concluded(
     except _Gap as gap:
         found = Evidence(Verdict.UNDECIDED, "deduction", f"{summary}: {gap}")
     except (OutOfWork, Stuck):
-        cause = "the work ran out. Try a larger max_work"
-        found = Evidence(Verdict.UNDECIDED, "deduction", f"{summary}: {cause}")
+        found = Evidence(Verdict.UNDECIDED, "deduction", f"{summary}: {RAN_OUT}")
 
     # The last piece of evidence is no stronger than any before it, and trusts all that they do.
     sources: list[Fact | Evidence] = [*facts, *before]

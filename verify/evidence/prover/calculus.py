@@ -13,7 +13,7 @@ from verify.evidence.prover.algebra.functions import OutsideDomain
 from verify.evidence.prover.algebra.values import Point
 from verify.evidence.prover.counterexamples import Hunt
 from verify.evidence.prover.domain import Domain
-from verify.evidence.prover.goals import LINE_DEPTH, Goal, Proof, Search
+from verify.evidence.prover.goals import LINE_DEPTH, Goal, Proof, ProofSearch
 from verify.evidence.prover.methods import METHODS
 from verify.evidence.prover.pieces import by_pieces
 from verify.evidence.prover.reading import FormReader
@@ -38,7 +38,7 @@ def by_calculus(
     max_work: int,
 ) -> Evidence:
     """Whether slack ≥ 0, or > 0 if strict. If that is undecided, the summary is the reason."""
-    search = Search(METHODS)
+    search = ProofSearch(METHODS)
 
     with ctx.workprec(_PRECISION):
         hunt, left = Hunt(slack, spans, strict, domain), min(max_work, remaining())
@@ -81,7 +81,7 @@ def _prove(slack: Expr, spans: Mapping[Symbol, sympy.Interval], goal: Goal) -> P
     return by_pieces(slack, replace(goal, region=Region(ends)), frozenset(closed))
 
 
-def _advice(search: Search, spent: bool, strict: bool) -> str:
+def _advice(search: ProofSearch, spent: bool, strict: bool) -> str:
     reason = "the work ran out" if spent or not search.obstacle else search.obstacle
     if goal := search.unsolved:
         claim = str(goal) if len(str(goal)) < 200 else "a long derivative's sign"

@@ -64,4 +64,4 @@ def across(goal: Goal, where: Cut, cost: int = 1) -> Proof:
         lower = Goal(goal.form, where.below, True, goal.depth, goal.search)
         parts.append(lower.at_end(goal.form, where.x, 1, strict=True))
     pieces = [goal.need(goal.form, piece, cost=cost) for piece in (where.below, where.above)]
-    return goal.because(lambda: f"on each side of {where}", *pieces, *parts)
+    return goal.because(f"on each side of {where}", *pieces, *parts)

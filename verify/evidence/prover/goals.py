@@ -1,7 +1,7 @@
 """What is to be shown, what shows it, and the search that tries each method in turn."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -48,13 +48,12 @@ class Proof:
     form: Form | None = None  # What the words begin with.
 
 
-# A method yields proofs of its goal, or raises `Stuck`. Only the first proof is used.
-Proofs = Generator[Proof, None, None]
-Method = Callable[["Goal"], Proofs]
+# A method that finds no proof returns None, or raises `Stuck`.
+Method = Callable[["Goal"], Proof | None]
 
 
 @dataclass
-class Search:
+class ProofSearch:
     """What is known so far. `suspects` are points that may lie near a counterexample."""
 
     methods: Sequence[Method]
@@ -72,6 +71,11 @@ class Search:
             self._kept[key] = make()
         return self._kept[key]
 
+    def region_of(self, form: Form, region: Region) -> Region:
+        """The projection that the form needs. Equal ones share their samples."""
+        projection = region.around(form.variables)
+        return self.kept(projection.key, lambda: projection)
+
     def restart(self) -> None:
         """Begin a round, forgetting the failures that more work might mend."""
         self._failed = {key: at for key, at in self._failed.items() if key not in self._hurried}
@@ -80,8 +84,7 @@ class Search:
     def prove(self, form: Form, region: Region, strict: bool, depth: int) -> Proof:
         """That form ≥ 0 (> 0 if strict) on the region, by methods nested at most `depth` deep."""
         spend(10)
-        region = region.around(form.variables)
-        region = self.kept(region.key, lambda: region)
+        region = self.region_of(form, region)
         key = form, region.key, strict
         if proof := self._proved.get(key) or self._proved.get((form, region.key, True)):
             return proof
@@ -107,9 +110,8 @@ class Search:
             raise Fails("false at a sample")
         for method in self.methods:
             try:
-                with closing(method(goal)) as proofs:
-                    for proof in proofs:
-                        return proof
+                if proof := method(goal):
+                    return proof
             except Fails:
                 raise
             except Exhausted:
@@ -129,7 +131,7 @@ class Goal:
     region: Region
     strict: bool
     depth: int
-    search: Search
+    search: ProofSearch
 
     def __str__(self) -> str:
         return f"{text(self.form)} {'>' if self.strict else '≥'} 0"
@@ -141,10 +143,10 @@ class Goal:
 
     @property
     def size(self) -> tuple[int, int]:
-        return len(self.region.ends), self.depth * -1
+        return len(self.region.ends), -self.depth
 
-    def because(self, reason: Callable[[], str], *parts: Proof, routine: bool = False) -> Proof:
-        return Proof(lambda: f"{self}, {reason()}", self.region, parts, routine, self.form)
+    def because(self, reason: str, *parts: Proof, routine: bool = False) -> Proof:
+        return Proof(lambda: f"{self}, {reason}", self.region, parts, routine, self.form)
 
     def need(
         self, form: Form, region: Region | None = None, strict: bool | None = None, cost: int = 1
@@ -160,8 +162,7 @@ class Goal:
 
     def sides(self, form: Form, region: Region | None = None) -> list[int]:
         """The form's signs at the samples, 0 where it is too small to tell."""
-        where = (region or self.region).around(form.variables)
-        where = self.search.kept(where.key, lambda: where)
+        where = self.search.region_of(form, region or self.region)
         return self.search.kept(
             ("sides", form, where.key), lambda: [side(point(form)) for point in where.samples]
         )

@@ -14,34 +14,25 @@ from typing import Any, Literal
 from flint import arb, ctx
 from sympy import Expr, Interval, Symbol
 
-from verify.evidence.arithmetic.balls import sign
+from verify.evidence.arithmetic.balls import PRECISIONS, sign
 from verify.evidence.arithmetic.intervals import PRECISION, evaluate
 from verify.evidence.arithmetic.operations import Undefined
-from verify.evidence.formulas import (
-    Ranges,
-    describe,
-    exact,
-    is_rounded,
-    outside,
-    ranges,
-    show,
-    within,
-)
+from verify.evidence.formulas import Ranges, describe, exact, is_rounded, outside, show, within
 from verify.evidence.prover.calculus import by_calculus
 from verify.evidence.prover.domain import NOWHERE, Domain
 from verify.evidence.prover.identities import is_exactly_zero
-from verify.evidence.prover.rounded import Nudge, despite_rounding, widened
+from verify.evidence.prover.rounded import despite_rounding, moved
 from verify.evidence.prover.subdivision import METHOD as SUBDIVISION
 from verify.evidence.prover.subdivision import subdivide
 from verify.evidence.prover.taylor import SlopeBounds, expansions
 from verify.evidence.record import Evidence, Margin, Verdict
 from verify.evidence.rewriting.cancelling import cancels
-from verify.evidence.work import OutOfWork, Stuck, allowance, checked_limit
+from verify.evidence.work import RAN_OUT, OutOfWork, Stuck, allowance, checked_limit
 
 Relation = Literal["<", "<=", ">", ">="]
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
-_LAST_PRECISION = 2**15
+_PRECISIONS = (*PRECISIONS, 2**15)
 _CELLS = 20_000
 # For each cell that is allowed, the work that calculus may spend, and that the cells may.
 _CALCULUS_WORK, _CELL_WORK = 150, 100
@@ -89,18 +80,16 @@ def prove(
     up = 1 if relation[0] == "<" else -1
     hints = {x: place for x, place in (tight or {}).items() if not is_rounded(place)}
 
-    def check(nudge: Nudge) -> Evidence:
-        sides = exact(nudge(left, up)), exact(nudge(right, -up))
-        spans = ranges(widened(over, nudge))
+    def check(spans: dict[Symbol, Interval], way: int) -> Evidence:
+        sides = exact(moved(left, up * way)), exact(moved(right, -up * way))
         words = what or f"{show(sides[0])} {_SIGNS[relation]} {show(sides[1])}"
         try:
             return _prove(sides, relation, spans, hints, words, cells, work)
         except (OutOfWork, Stuck):
-            cause = "the work ran out. Try a larger max_work"
-            return Evidence(Verdict.UNDECIDED, SUBDIVISION, f"{words}: {cause}")
+            return Evidence(Verdict.UNDECIDED, SUBDIVISION, f"{words}: {RAN_OUT}")
 
     with allowance(work + _CELL_WORK * max(cells, _CELLS)):
-        return despite_rounding(check)
+        return despite_rounding(check, over or {}, left, right)
 
 
 def _prove(
@@ -179,10 +168,7 @@ def _constant(what: str, slack: Expr, strict: bool, sides: list[Expr]) -> Eviden
     def value() -> arb:
         return arb.nan() if any(evaluate(side).is_nan() for side in sides) else evaluate(slack)
 
-    found, size = sign(value)
-    if found is None and not math.isnan(size):
-        with ctx.workprec(_LAST_PRECISION):
-            found = 1 if (number := value()) > 0 else -1 if number < 0 else None
+    found, size = sign(value, _PRECISIONS)
     if found is None and not math.isnan(size) and (cancels(slack, {}) or is_exactly_zero(slack)):
         found, size = 0, 0.0
     if found is None:

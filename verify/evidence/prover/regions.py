@@ -87,11 +87,12 @@ class Region:
 
     def holds(self, point: Point) -> bool:
         """True only if the point is certainly inside."""
-        for x, ends in self.ends.items():
-            low, high = (point(end) if isinstance(end, Form) else arb(end) for end in ends)
-            if not low < point.place[x] < high:
-                return False
-        return True
+        return all(self.brackets(x, point.place[x], point) for x in self.ends)
+
+    def brackets(self, x: str, value: arb, point: Point) -> bool:
+        """True only if the value is certainly between the ends that x has at the point."""
+        low, high = (point(end) if isinstance(end, Form) else arb(end) for end in self.ends[x])
+        return bool(low < value < high)
 
     def hull(self) -> Box:
         """A box around the region. It raises `Undefined` if an end cannot be bounded."""

@@ -6,15 +6,13 @@ So a statement is proved only in its hardest reading, and refuted only in its ea
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
-import sympy
+from sympy import Interval, Set, Symbol
 
-from verify.evidence.formulas import Ranges, is_rounded, plain
+from verify.evidence.formulas import Ranges, is_rounded, plain, ranges
 from verify.evidence.record import Evidence, Verdict
-
-# Moves a rounded float up (1) or down (-1), and leaves anything else as it is.
-Nudge = Callable[[Any, int], Any]
 
 
 def moved(x: Any, direction: int) -> Any:
@@ -25,32 +23,24 @@ def moved(x: Any, direction: int) -> Any:
     return Fraction(f"{value + direction * abs(value) * 10.0**-digits:.{digits + 1}e}")
 
 
-def despite_rounding(check: Callable[[Nudge], Evidence]) -> Evidence:
-    """Run a check that passes its numbers through a nudge, towards the side that is harder."""
-    seen: list[float] = []
+def despite_rounding(
+    check: Callable[[dict[Symbol, Interval], int], Evidence], over: Ranges, *sides: Any
+) -> Evidence:
+    """Runs `check(ranges, way)`, where way is 1 for the hardest reading and -1 for the easiest."""
+    pairs = {x: span for x, span in over.items() if not isinstance(span, Set)}
 
-    def nudge(x: Any, direction: int) -> Any:
-        if is_rounded(x):
-            seen.append(plain(x))
-        return moved(x, direction)
+    def reading(way: int) -> Evidence:
+        wide = {x: (moved(a, -way), moved(b, way), *rest) for x, (a, b, *rest) in pairs.items()}
+        return check(ranges({**over, **wide}), way)
 
-    hard = check(nudge)
-    if not seen or hard.verdict.holds:
+    hard = reading(1)
+    rounded = [plain(x) for x in chain(sides, *pairs.values()) if is_rounded(x)]
+    if not rounded or hard.verdict.holds:
         return hard
-    easy = check(lambda x, direction: nudge(x, -direction))
-    if easy.verdict is Verdict.REFUTED:
+    if (easy := reading(-1)).verdict is Verdict.REFUTED:
         return easy
     summary = (
-        f"{easy.summary}. The verdict may depend on the rounded float {seen[0]!r}: "
+        f"{easy.summary}. The verdict may depend on the rounded float {rounded[0]!r}: "
         "give the exact number, such as '2/3' or sympy.E"
     )
     return replace(easy, verdict=Verdict.UNDECIDED, summary=summary, steps=())
-
-
-def widened(over: Ranges | None, nudge: Nudge) -> Ranges:
-    return {
-        x: span
-        if isinstance(span, sympy.Set)
-        else (nudge(span[0], -1), nudge(span[1], 1), *span[2:])
-        for x, span in (over or {}).items()
-    }

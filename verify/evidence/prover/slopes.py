@@ -5,6 +5,7 @@ form is first divided by one of its coefficients, which keeps its sign if the di
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from verify.evidence.prover.algebra.forms import Form
@@ -44,7 +45,7 @@ def slopes(goal: Goal, f: Form) -> list[Slope]:
         slope
         for x in goal.region.free
         if x in f.variables
-        for slope in goal.search.kept(("slopes", f, x), lambda x=x: _slopes(goal, f, x))  # type: ignore[misc]
+        for slope in goal.search.kept(("slopes", f, x), partial(_slopes, goal, f, x))
     ]
     return sorted(found, key=lambda slope: slope.rank)
 

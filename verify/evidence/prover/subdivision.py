@@ -10,7 +10,7 @@ import sympy
 from flint import ctx
 from sympy import Expr, Symbol
 
-from verify.evidence.arithmetic.cells import Cell, Mark, cover
+from verify.evidence.arithmetic.cells import Cell, Tick, cover
 from verify.evidence.arithmetic.intervals import PRECISION, enclose
 from verify.evidence.arithmetic.operations import Bounds, Undefined
 from verify.evidence.formulas import Ranges, admits, describe, exact, ranges, show
@@ -64,7 +64,7 @@ def subdivide(
         return bool(done) and done[-1][1] is cell
 
     with ctx.workprec(PRECISION):
-        cell = Cell(tuple((Mark.at(span.start), Mark.at(span.end)) for span in spans.values()))
+        cell = Cell(tuple((Tick.at(span.start), Tick.at(span.end)) for span in spans.values()))
         with suppress(Stuck, OutOfWork):
             for count, cell in enumerate(cover(cell, settles)):  # noqa: B020
                 hopeless = corners.touches and not patient and count >= _GLANCE
@@ -156,7 +156,7 @@ class _Corners:
                     heapq.heappush(heap, (float(bounds.low), next(order), half))
 
 
-def _finite(mark: Mark) -> Bounds:
+def _finite(mark: Tick) -> Bounds:
     if mark.bounds.low.is_finite():
         return mark.bounds
     return enclose(exact(_FAR if mark.bounds.low > 0 else -_FAR))

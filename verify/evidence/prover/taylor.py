@@ -8,7 +8,7 @@ from flint import arb
 from sympy import Expr, Symbol
 
 from verify.evidence.arithmetic.intervals import Enclosure, sign_of
-from verify.evidence.arithmetic.operations import Bounds, Undefined, add, multiply
+from verify.evidence.arithmetic.operations import Bounds, Undefined, add, change
 from verify.evidence.formulas import Abs, Max, Min, Ranges, substitute
 from verify.evidence.rewriting.cancelling import cancels
 from verify.evidence.rewriting.expanding import differentiated
@@ -50,7 +50,7 @@ class SlopeBounds:
                 middle = ((side.low + side.high) / 2).mid()
                 at = side.low if slope.low >= 0 else side.high if slope.high <= 0 else middle
                 if at.is_finite() and (at is not middle or all(s.is_finite() for s in slope)):
-                    changes.append(multiply(slope, Bounds.between(side.low - at, side.high - at)))
+                    changes.append(change(slope, side, at))
                     anchor[-1] = Bounds(at, at)
         return reduce(add, changes, self._value(*anchor)).low
 
@@ -62,16 +62,18 @@ class Expansion:
 
     Attributes:
         chain: the formula and its derivatives in turn, up to the first that does not vanish.
+            They are written in the `plain` symbols, of which nothing is declared.
         places: a for each x.
         sign: that of the powers (x - a)^k, throughout the range.
     """
 
     def __init__(
-        self, chain: list[Expr], places: dict[Symbol, Expr], sign: int, variables: list[Symbol]
+        self, chain: list[Expr], places: dict[Symbol, Expr], sign: int, plain: dict[Symbol, Symbol]
     ) -> None:
         self.chain, self.places, self.sign = chain, places, sign
-        self._earlier = [Enclosure(formula, variables) for formula in chain[:-1]]
-        self._last = SlopeBounds(sign * chain[-1], variables)
+        variables, dummies = list(plain), list(plain.values())
+        self._earlier = [Enclosure(formula, dummies) for formula in chain[:-1]]
+        self._last = SlopeBounds(sign * chain[-1], dummies)
         self._axes = {variables.index(x): Enclosure(a, variables) for x, a in places.items()}
 
     def settles(self, box: tuple[Bounds, ...], strict: bool) -> bool:
@@ -96,34 +98,22 @@ def expansions(
     if not places or slack.has(*_KINKED):
         return []
     plain = {x: sympy.Dummy(x.name) for x in spans}
-    named = {dummy: x for x, dummy in plain.items()}
-    found = _expansions(
-        slack.xreplace(plain),
-        {plain[x]: place.xreplace(plain) for x, place in places.items()},
-        {plain[x]: span for x, span in spans.items()},
-    )
-    for each in found:
-        each.places = {named[x]: place.xreplace(named) for x, place in each.places.items()}
-    return found
-
-
-def _expansions(
-    slack: Expr, places: dict[Symbol, Expr], spans: dict[Symbol, sympy.Interval]
-) -> list[Expansion]:
-    reach = spans | {x: _reach(spans[x], place, spans) for x, place in places.items()}
+    reach = {
+        plain[x]: _reach(span, places[x], spans) if x in places else span
+        for x, span in spans.items()
+    }
     found: list[Expansion] = []
     for x, place in places.items():
-        for chain, earlier, sign in [
-            ([slack], {}, 1),
-            *((e.chain, e.places, e.sign) for e in found),
-        ]:
+        there = {plain[x]: place.xreplace(plain)}
+        starts = [([slack.xreplace(plain)], {}, 1), *((e.chain, e.places, e.sign) for e in found)]
+        for chain, earlier, sign in starts:
             longer, order = list(chain), 0
-            while order < _MAX_ORDER and _is_zero(substitute(longer[-1], {x: place}), reach):
-                longer.append(differentiated(longer[-1], x))
+            while order < _MAX_ORDER and _is_zero(substitute(longer[-1], there), reach):
+                longer.append(differentiated(longer[-1], plain[x]))
                 order += 1
             side = _side(place, spans[x]) if order % 2 else 1
             if order and side:
-                found.append(Expansion(longer, {**earlier, x: place}, sign * side, list(spans)))
+                found.append(Expansion(longer, {**earlier, x: place}, sign * side, plain))
     return found
 
 

@@ -174,9 +174,7 @@ def zeros(goal: Goal, f: Form, also: Form | None = None) -> Iterator[tuple[str, 
 def _vanishes(f: Form, x: str, c: Form, region: Region) -> bool:
     count = 0
     for point in region.samples[:: 1 + len(region.samples) // 15]:
-        value, ends = point(c), region.ends[x]
-        low, high = (point(end) if isinstance(end, Form) else arb(end) for end in ends)
-        if low < value < high:
+        if region.brackets(x, value := point(c), point):
             if side(found := point.moved(x, value)(f)):
                 return False
             count += is_tiny(found)

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from flint import arb
 
-from verify.evidence.arithmetic.cells import Cell, Mark, cover, middle
-from verify.evidence.arithmetic.operations import Bounds, Undefined, add, multiply
+from verify.evidence.arithmetic.cells import Cell, Tick, cover, middle
+from verify.evidence.arithmetic.operations import Bounds, Undefined, add, change
 from verify.evidence.prover.algebra.forms import Form
 from verify.evidence.prover.algebra.values import Box, Point, thin
-from verify.evidence.prover.goals import Fails, Goal, Proofs
+from verify.evidence.prover.goals import Fails, Goal, Proof
 from verify.evidence.prover.guesses.zeros import dips, is_tiny
 from verify.evidence.work import Stuck
 
@@ -17,14 +17,14 @@ _MAX_CELLS = 400
 _NEAR = arb(2) ** -16
 
 
-def cells(goal: Goal) -> Proofs:
+def cells(goal: Goal) -> Proof | None:
     if not goal.region.is_box:
-        return
+        return None
     if goal.line and any(is_tiny(value) for _, value in dips(goal, goal.form, goal.line)):
-        return
+        return None
     ends = itertools.product((0, 1), repeat=len(goal.region.ends))
     if not all(is_clear(goal, corner) for corner in ends):
-        return
+        return None
     passed = []
 
     def settles(cell: Cell) -> bool:
@@ -38,10 +38,10 @@ def cells(goal: Goal) -> Proofs:
             raise Fails("false at the centre of a cell")
         return False
 
-    sides = ((Mark(Bounds(a, a)), Mark(Bounds(b, b))) for a, b in _whole(goal).values())
+    sides = ((Tick(Bounds(a, a)), Tick(Bounds(b, b))) for a, b in _whole(goal).values())
     if all(count < _MAX_CELLS for count, _ in enumerate(cover(Cell(tuple(sides)), settles))):
-        reason = f"by ball arithmetic on {len(passed)} cell{'s' * (len(passed) > 1)}"
-        yield goal.because(reason.__str__)
+        return goal.because(f"by ball arithmetic on {len(passed)} cell{'s' * (len(passed) > 1)}")
+    return None
 
 
 def is_clear(goal: Goal, corner: tuple[int, ...]) -> bool:
@@ -79,6 +79,5 @@ def _by_slopes(goal: Goal, f: Form, box: Box, centre: Point, order: int) -> Boun
     bounds = thin(centre(f))
     for x, side in box.sides.items():
         slope = _by_slopes(goal, goal.derivative(f, x), box, centre, order - 1)
-        steps = Bounds.between(side.low - centre.place[x], side.high - centre.place[x])
-        bounds = add(bounds, multiply(slope, steps))
+        bounds = add(bounds, change(slope, side, centre.place[x]))
     return bounds

@@ -11,26 +11,27 @@ from verify.evidence.arithmetic.operations import Undefined
 from verify.evidence.prover.algebra.forms import Form, number, variable
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.values import Box
-from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 
 _MAX_COEFFICIENTS = 200
 
 
-def coefficients(goal: Goal) -> Proofs:
+def coefficients(goal: Goal) -> Proof | None:
     if not goal.form.bottom.is_one():
-        return
+        return None
     with suppress(Undefined):
         hull = goal.region.hull()
         if _holds([goal.form], hull, goal.strict):
-            yield goal.because(lambda: "by the bounds on its terms", routine=True)
+            return goal.because("by the bounds on its terms", routine=True)
         found = [goal.form]
         for x in reversed(goal.region.ends):
             found = [c for f in found for c in _expanded(f, x, *goal.region.ends[x])]
             if len(found) > _MAX_COEFFICIENTS:
-                return
+                return None
         if _holds(found, hull, goal.strict):
             reason = "as it has no negative coefficient in the distances to the ends"
-            yield goal.because(lambda: reason, routine=len(goal.form.top) <= 3)
+            return goal.because(reason, routine=len(goal.form.top) <= 3)
+    return None
 
 
 def _holds(forms: list[Form], hull: Box, strict: bool) -> bool:

@@ -5,18 +5,19 @@ from contextlib import suppress
 
 from verify.evidence.prover.algebra.forms import Form, number
 from verify.evidence.prover.algebra.text import text
-from verify.evidence.prover.goals import Goal, Proof, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 from verify.evidence.prover.slopes import Slope, slopes
 from verify.evidence.work import Stuck
 
 
-def concave(goal: Goal, given: Slope) -> Proofs:
+def concave(goal: Goal, given: Slope) -> Proof | None:
     if (slope := given.oriented(goal)) and not goal.guess(slope.derivative):
         for weight in _weights(goal, slope):
             bend = goal.derivative(slope.derivative * weight, slope.x)
             if goal.guess(bend) < 0:
                 with suppress(Stuck):
-                    yield _between_ends(goal, slope, weight, bend)
+                    return _between_ends(goal, slope, weight, bend)
+    return None
 
 
 def _weights(goal: Goal, slope: Slope) -> Iterator[Form]:
@@ -35,11 +36,8 @@ def _between_ends(goal: Goal, slope: Slope, weight: Form, bend: Form) -> Proof:
     parts = [positive, goal.need(weight, strict=True)]
     parts += [goal.at_end(quotient, slope.x, end, strict=False) for end in (0, 1)]
     parts.append(goal.need(-bend))
-
-    def reason() -> str:
-        shape = "is concave"
-        if weight.atoms:
-            shape = f"rises and then falls (its derivative times {text(weight)} falls)"
-        return f"as {slope.subject} {shape} in {slope.x}, and so is least at an end"
-
+    shape = "is concave"
+    if weight.atoms:
+        shape = f"rises and then falls (its derivative times {text(weight)} falls)"
+    reason = f"as {slope.subject} {shape} in {slope.x}, and so is least at an end"
     return goal.because(reason, *parts)

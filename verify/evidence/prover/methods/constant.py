@@ -4,17 +4,17 @@ from flint import ctx
 
 from verify.evidence.prover.algebra.constants import tidy
 from verify.evidence.prover.algebra.values import Point
-from verify.evidence.prover.goals import Fails, Goal, Proofs
+from verify.evidence.prover.goals import Fails, Goal, Proof
 
 
-def constant(goal: Goal) -> Proofs:
+def constant(goal: Goal) -> Proof | None:
     if goal.form.variables:
-        return
+        return None
     for bits in (ctx.prec, 4096):
         with ctx.workprec(bits):
             value = Point({})(goal.form)
         if value > 0:
-            yield goal.because(lambda v=value: f"as it is {v.str(6, radius=False)}", routine=True)  # type: ignore[misc]
+            return goal.because(f"as it is {value.str(6, radius=False)}", routine=True)
     if not goal.strict and tidy(goal.form, goal.sign).is_zero:
-        yield goal.because(lambda: "as it is exactly 0", routine=True)
+        return goal.because("as it is exactly 0", routine=True)
     raise Fails("a constant is negative, or too close to 0 to tell")

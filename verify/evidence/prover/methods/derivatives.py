@@ -1,9 +1,8 @@
 """Choosing a derivative, and then the method that fits its sign."""
 
 from collections.abc import Callable
-from contextlib import closing
 
-from verify.evidence.prover.goals import Fails, Goal, Proofs
+from verify.evidence.prover.goals import Fails, Goal, Proof
 from verify.evidence.prover.guesses.divisors import difficulty
 from verify.evidence.prover.methods.concave import concave
 from verify.evidence.prover.methods.monotone import monotone
@@ -14,9 +13,9 @@ from verify.evidence.work import Stuck, share
 _MAX_SLOPES = 5
 
 
-def derivatives(goal: Goal) -> Proofs:
+def derivatives(goal: Goal) -> Proof | None:
     ranked = slopes(goal, goal.form)
-    plans: list[tuple[Callable[[Goal, Slope], Proofs], Slope]]
+    plans: list[tuple[Callable[[Goal, Slope], Proof | None], Slope]]
     if goal.line:
         now = difficulty(goal.form, goal.line)[:2]
         simpler = ranked[:1] + [slope for slope in ranked[1:3] if slope.rank[:2] < now]
@@ -27,11 +26,11 @@ def derivatives(goal: Goal) -> Proofs:
         plans.sort(key=lambda plan: plan[1].rank[0] + 1.25 * (plan[0] is at_turns))
     for method, slope in plans:
         try:
-            with share(1 if goal.line else 0.7), closing(method(goal, slope)) as proofs:
-                proof = next(proofs, None)
+            with share(1 if goal.line else 0.7):
+                if proof := method(goal, slope):
+                    return proof
         except Fails:
             raise
         except Stuck:
             continue
-        if proof:
-            yield proof
+    return None

@@ -16,7 +16,7 @@ from verify.evidence.prover.algebra.functions import substitute
 from verify.evidence.prover.algebra.limits import End
 from verify.evidence.prover.algebra.text import text
 from verify.evidence.prover.algebra.values import Point
-from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 from verify.evidence.prover.guesses.zeros import short_between
 from verify.evidence.prover.regions import Region
 from verify.evidence.work import Stuck, spend
@@ -25,9 +25,9 @@ _MAX_DEGREE = 16
 _PLANE = fmpq_mpoly_ctx.get(("x", "y"), "lex")
 
 
-def discriminant(goal: Goal) -> Proofs:
+def discriminant(goal: Goal) -> Proof | None:
     if len(goal.region.ends) != 2 or goal.strict:
-        return
+        return None
     y, x = goal.region.ends
     ends = [end for end in goal.region.ends[x] if isinstance(end, Form)]
     outer = [end for end in goal.region.ends[y] if isinstance(end, Form)]
@@ -57,8 +57,7 @@ def discriminant(goal: Goal) -> Proofs:
         parts.append(goal.need(substitute(goal.form, y, place, goal.signs(fibre)), fibre))
     where = ", ".join(map(text, places))
     reason = f"as {y} = {where} show every pattern of its zeros in {x}, by the discriminant"
-    if parts:
-        yield goal.because(reason.__str__, *parts)
+    return goal.because(reason, *parts) if parts else None
 
 
 def _norm(f: Form) -> Form:

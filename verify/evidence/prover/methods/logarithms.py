@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 from verify.evidence.prover.algebra.functions import log
-from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 from verify.evidence.work import Stuck, share
 
 
-def logarithms(goal: Goal) -> Proofs:
+def logarithms(goal: Goal) -> Proof | None:
     # Derivatives deal well with exp(x), and badly with exp(x log x) or exp(x y).
     awkward = [
         atom
@@ -22,6 +22,5 @@ def logarithms(goal: Goal) -> Proofs:
             big, small = sorted(terms, key=goal.guess, reverse=True)
             with suppress(Stuck), share(0.5):
                 part = goal.need(log(big, goal.sign) - log(-small, goal.sign))
-                yield goal.because(
-                    lambda: "by the logarithms of the parts it adds and subtracts", part
-                )
+                return goal.because("by the logarithms of the parts it adds and subtracts", part)
+    return None

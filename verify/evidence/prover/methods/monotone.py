@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 
-from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 from verify.evidence.prover.slopes import Slope
 from verify.evidence.work import Stuck
 
 
-def monotone(goal: Goal, given: Slope) -> Proofs:
+def monotone(goal: Goal, given: Slope) -> Proof | None:
     if not (slope := given.oriented(goal)) or not (side := goal.guess(slope.derivative)):
-        return
+        return None
     quotient, positive = slope.quotient(goal)
     end, derivative = int(side < 0), slope.derivative * side
     start, strictly = goal.at_end(quotient, slope.x, end, strict=False), False
@@ -22,4 +22,4 @@ def monotone(goal: Goal, given: Slope) -> Proofs:
     rises = goal.need(derivative, strict=strictly)
     way, next_line = ("rises", "its") if side > 0 else ("falls", "minus its")
     reason = f"as {slope.subject} {way} in {slope.x}; here are its limit and {next_line} derivative"
-    yield goal.because(reason.__str__, positive, start, rises)
+    return goal.because(reason, positive, start, rises)

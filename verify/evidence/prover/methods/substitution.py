@@ -7,25 +7,26 @@ from contextlib import suppress
 from verify.evidence.prover.algebra.forms import Form, number, variable
 from verify.evidence.prover.algebra.functions import substitute
 from verify.evidence.prover.algebra.text import text
-from verify.evidence.prover.goals import Goal, Proofs
+from verify.evidence.prover.goals import Goal, Proof
 from verify.evidence.prover.regions import Region
 from verify.evidence.work import Stuck, share
 
 
-def substitution(goal: Goal) -> Proofs:
+def substitution(goal: Goal) -> Proof | None:
     if goal.line:
-        return
+        return None
     for x in goal.region.free:
         if turned := _turned(goal.region, x):
             with suppress(Stuck), share(0.5):
                 part = goal.need(goal.form, turned)
-                yield goal.because(lambda: "with the triangle described the other way", part)
+                return goal.because("with the triangle described the other way", part)
         new = next(s for s in ("s", "u", "v", x + "′" * 9) if s not in goal.region.ends)
         for value, ends in _changes(goal, x, variable(new)):
             region = Region(goal.region.without(x).ends | {new: ends})
             with suppress(Stuck), share(0.5):
                 part = goal.need(substitute(goal.form, x, value, goal.signs(region)), region)
-                yield goal.because(f"by putting {x} = {text(value)}".__str__, part)
+                return goal.because(f"by putting {x} = {text(value)}", part)
+    return None
 
 
 def _turned(region: Region, x: str) -> Region | None:
