@@ -31,7 +31,7 @@ DOUBLE_SIZES = 6, 6400, 2**53
 DRAWN_SIZES = 1, 45, 1061, 2**16 + 2**10 + 37
 
 
-class Counted(NamedTuple):
+class CountRoute(NamedTuple):
     """`route(key, m, token)` is that token's count in m samples, and `law` has each one's chance.
 
     One run gives the kernel `lanes` draws at a time.
@@ -47,19 +47,19 @@ def _under(source: Any, bit: int) -> tuple[Any, Array]:
     return source.advance(source.start(), jnp.int32(0), jnp.int32(bit)), jnp.int32(1)
 
 
-def _hits(oracle: ps.Oracle, law: np.ndarray, bit: int = 1) -> Counted:
-    return Counted(lambda key, m, token: oracle.hits(key, *_under(oracle, bit), token, m), law)
+def _hits(oracle: ps.Oracle, law: np.ndarray, bit: int = 1) -> CountRoute:
+    return CountRoute(lambda key, m, token: oracle.hits(key, *_under(oracle, bit), token, m), law)
 
 
-def _shares(make: Callable[..., Any], source: Any, law: np.ndarray, lanes: int = 1) -> Counted:
+def _shares(make: Callable[..., Any], source: Any, law: np.ndarray, lanes: int = 1) -> CountRoute:
     def route(key: Array, m: Array, token: Array) -> Array:
         mu = make(key, source, m=m)
         return jnp.round(jnp.exp(mu.node(*_under(mu, 1)).log_chance(token)) * m.astype(float))
 
-    return Counted(route, law, lanes)
+    return CountRoute(route, law, lanes)
 
 
-def _known() -> dict[str, Counted]:
+def _known() -> dict[str, CountRoute]:
     cases = {}
     for kind, mu, law, lanes in (
         ("bits", BITS.bits(), BITS.table[1], 2),
@@ -72,7 +72,7 @@ def _known() -> dict[str, Counted]:
 
 
 def _events(
-    ctx: Context, cases: Mapping[str, Counted], runs: Mapping[int, int], width: int, scale: float
+    ctx: Context, cases: Mapping[str, CountRoute], runs: Mapping[int, int], width: int, scale: float
 ) -> Events:
     """Run each case `runs[m]` times at each m, with the tokens in turn, `width` lanes at a time.
 
@@ -105,7 +105,7 @@ def _events(
     return events
 
 
-def _chosen(ctx: Context, cases: Mapping[str, Counted], *quick: str) -> dict[str, Counted]:
+def _chosen(ctx: Context, cases: Mapping[str, CountRoute], *quick: str) -> dict[str, CountRoute]:
     """Compiling is nearly all the cost, so the quick profile takes each way of counting once.
 
     `learn` goes through `simulate`, and L.8 has `simulate` itself over tokens.
@@ -164,7 +164,7 @@ def _pair(key: Array, low: Array, high: Array) -> Array:
     return pairs[_pick(key, jnp.where(inside, SUBCUBE.ravel(), 0))]
 
 
-def _drawn() -> dict[str, Counted]:
+def _drawn() -> dict[str, CountRoute]:
     cases = {
         "IntervalTree": _hits(ps.IntervalTree(3).oracle(_element), INTERVAL[:2] / 0.5, bit=0),
         "SubcubeTree": _hits(ps.SubcubeTree([2, 2]).oracle(_pair), SUBCUBE[1] / 0.5),
