@@ -28,7 +28,7 @@ _DECAY = 0.75
 # this share of the log ratio's deviation, and trusts it as much as so many paths.
 _EQUAL_GAP, _TRUST = 0.25, 4
 # The most that m grows in a batch. A forecast from a much smaller m is too rough to go further on.
-_GROWTH = 2
+_GROWTH = 1.6
 # A gap can be 0 and then open suddenly. So m falls no faster than the paths grow, to this power,
 # and ever more slowly after so many paths, when an opening would spoil more.
 _FALL, _MATURE = 3, 400
@@ -36,6 +36,10 @@ _FALL, _MATURE = 3, 400
 _NEAR = 3
 # Larger bets would let a few early paths outweigh the rest. A decision needs only those few.
 _MAX_BET, _MAX_DECIDING_BET = 1.5, 8
+# The end of a decision that is losing bets at most this. Its losses must be won back if it turns.
+_HEDGE = 0.1
+# A batch adds at most this share to the paths of a decision, whose m follows a rough forecast.
+_DECIDING_GROWTH = 1 / 4
 # A path's cost varies, so a batch is planned to leave this much room below the allowance.
 _ROOM = 1.5
 # Keeps a size that is whole but for rounding from going either way with and without a trace.
@@ -134,11 +138,14 @@ class Bets(NamedTuple):
 
     @staticmethod
     def of(
-        mean: Array, lead: Array, variance: Array, least: ArrayLike, most: float = np.inf
+        mean: Array, lead: Array, variance: Array, least: ArrayLike, most: ArrayLike = np.inf
     ) -> "Bets":
         """Kelly's bet against a mean that is lower by `lead`, on values no less than `least`."""
         centre = xp.clip(mean - lead, 0, 1)
-        size = xp.minimum(lead / (variance + lead**2), most)
+        # Where little can be lost, it is larger: that for two values, of which one is `least`.
+        drop = xp.maximum(mean - least, 1e-9)
+        risk = xp.maximum((drop - lead) * (lead + variance / drop), 1e-9)
+        size = xp.minimum(lead / xp.minimum(variance + lead**2, risk), most)
         return Bets(betting.safe(size, centre - least), centre)
 
 
@@ -175,9 +182,10 @@ def plan(forecast: Forecast, settings: Settings, left: Array, wanted: Array) -> 
     reach, cost = xp.where(settled, reach, 1), xp.where(settled, cost, forecast.means.cost[-1])
     bets = bets._replace(size=xp.where(settled, bets.size, 0))
 
-    # A batch goes half of the way, and adds from a sixteenth to all of what the forecast rests on.
+    # A batch goes half of the way, and adds at least a sixteenth to what the forecast rests on.
     needed = xp.where(settled, wanted / xp.maximum(bets.size.max(), 1e-9) * reach[-1], 0)
-    at_top = xp.clip(needed / 2, forecast.weight / 16, forecast.weight)
+    growth = _DECIDING_GROWTH if settings.stop.decides else 1
+    at_top = xp.clip(needed / 2, forecast.weight / 16, growth * forecast.weight)
     at_top = xp.maximum(at_top, xp.maximum(2, 0.15 / radius))
     paths = xp.minimum(xp.ceil(at_top / reach[-1] - _NUDGE), xp.floor(left / (_ROOM * cost)))
     paths = xp.clip(paths, 0, settings.lanes).astype(int)
@@ -219,7 +227,8 @@ def _cheapest_levels(
     """Each level's reach, the bets, and a path's cost, for the fastest growth of the capital."""
     reaches, variance, least, cost = _candidates(means, settings)
     lead = leads(settings.stop, means.top, radius)[:, None]
-    bets = Bets.of(means.top[:, None], lead, variance, least, _max_bet(settings))
+    most = xp.where(lead > radius / 3, _max_bet(settings), _HEDGE)
+    bets = Bets.of(means.top[:, None], lead, variance, least, most)
     samples = cost[None] / (bets.size * (lead - bets.size * variance / 2))
     # Only the end with the larger lead counts, unless the two are level.
     best = xp.where(lead == lead.max(), samples, 0).sum(0).argmin()
