@@ -8,6 +8,7 @@ from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
 from prefixsim_jax.distributions.python import Masses, PythonModel
+from prefixsim_jax.distributions.sampling import with_sampling
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.errors import RepeatError, SamplerError
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
@@ -83,6 +84,7 @@ __all__ = [
     "to_numpyro",
     "tv",
     "tv_cost",
+    "with_sampling",
 ]
 
 moved.install()

@@ -1,7 +1,7 @@
 """Distributions whose masses come from Python functions, such as another framework's model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -115,6 +115,8 @@ class PythonModel(Masses):
     """
 
     can_sample = True
+    # The tokens before the string, which a repetition penalty counts as seen.
+    prompt: tuple[int, ...] = ()
 
     def __init__(
         self,
@@ -137,23 +139,43 @@ class PythonModel(Masses):
 
         A prefix that is not `reached` is not asked about, and its row means nothing.
         """
-        logs = np.full((len(prefixes), self.vocabulary), -np.inf)
-        logs[:, self.end or 0] = 0
+        logits = self.next_logits(prefixes, reached)
+        logits = logits - logits.max(1, keepdims=True)
+        return logits - np.log(np.exp(logits).sum(1, keepdims=True))
+
+    def next_logits(self, prefixes: np.ndarray, reached: np.ndarray) -> np.ndarray:
+        """The same, but as the function gave them."""
+        found = np.full((len(prefixes), self.vocabulary), -np.inf)
+        found[:, self.end or 0] = 0
         asked = reached & ~(prefixes == self.end).any(1)
         if asked.any():
             distinct, row = np.unique(prefixes[asked], axis=0, return_inverse=True)
             logits = checked_call(
                 "logits", (len(distinct), self.vocabulary), self._logits, distinct.copy()
             )
-            top = logits.max(1, keepdims=True)
-            if not np.isfinite(top).all():
+            if not (valid := np.isfinite(logits.max(1))).all():
                 raise SamplerError(
                     "logits hold NaN or +inf, or are all -inf, after the prefix "
-                    f"{distinct[np.isfinite(top).argmin()].tolist()}"
+                    f"{distinct[valid.argmin()].tolist()}"
                 )
-            logits = logits - top
-            logs[asked] = (logits - np.log(np.exp(logits).sum(1, keepdims=True)))[row.ravel()]
-        return logs
+            found[asked] = logits[row.ravel()]
+        return found
+
+    def teacher_forced(
+        self, x: np.ndarray, lengths: np.ndarray, prompts: Sequence[Sequence[int]] | None = None
+    ) -> Iterator[np.ndarray]:
+        """The logits that each column of `x` was drawn from, one array (k, vocabulary) at a time.
+
+        Row i holds `lengths[i]` tokens. Past those, past `end` and past a token of chance 0, its
+        logits mean nothing. `prompts` gives each row its own, for a model that takes them.
+        """
+        if prompts is not None:
+            raise TypeError("this model takes no prompts; from_transformers gives one that does")
+        reached = np.ones(len(x), bool)
+        for depth in range(x.shape[1]):
+            logits = self.next_logits(x[:, :depth], reached & (depth < lengths))
+            reached &= logits[np.arange(len(x)), x[:, depth]] > -np.inf
+            yield logits
 
     def _draw(self, seed: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
         x = np.zeros((count, self.n), np.int32)

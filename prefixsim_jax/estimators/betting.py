@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from prefixsim_jax.estimators.arrays import xp
+from prefixsim_jax.arrays import xp
 
 # No bet may lose more than this share of the capital.
 MAX_LOSS = 0.8

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import jax
 
 from prefixsim_jax import checks
+from prefixsim_jax.arrays import on_host
 from prefixsim_jax.distributions.python import Masses
-from prefixsim_jax.estimators.arrays import on_host
 from prefixsim_jax.estimators.derivatives import without_derivative
 from prefixsim_jax.meshes import automatic
 from prefixsim_jax.oracles.python import PythonOracle

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks, loops
+from prefixsim_jax.arrays import fork, on_host, xp
 from prefixsim_jax.distributions.base import refuse_nan
 from prefixsim_jax.errors import RepeatError, SamplerError
-from prefixsim_jax.estimators.arrays import fork, on_host, xp
 from prefixsim_jax.estimators.result import Estimate, PartialEstimateError
 from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.oracles.cost import Count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from jax import Array
 from jax.typing import ArrayLike
 
-from prefixsim_jax.estimators.arrays import xp
+from prefixsim_jax.arrays import xp
 
 # Widths and thresholds are compared as floats, with this much room for their rounding.
 SAFE = 1 - 1e-5

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.arrays import xp
 from prefixsim_jax.estimators import betting
-from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.betting import Capital, Moments, Sum
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent

@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.arrays import xp
 from prefixsim_jax.chunking import MAX_LANES, MEMORY, lanes_for
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import PythonModel
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.compiling import enter, traceable
 from prefixsim_jax.estimators.kl.chain_rule import ChainRule, KLState, marked
 from prefixsim_jax.estimators.kl.paths import JaxLanes, PythonLanes

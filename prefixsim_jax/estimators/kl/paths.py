@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.arrays import cond, generator, on_host, real, scan, xp
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.distributions.python import PythonModel, pick
-from prefixsim_jax.estimators.arrays import cond, generator, on_host, real, scan, xp
 from prefixsim_jax.pytree import Pytree
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 

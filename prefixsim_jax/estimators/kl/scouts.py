@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import fork, on_host, scan, uniform, xp
+from prefixsim_jax.arrays import fork, on_host, scan, uniform, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.kl.chain_rule import ChainRule, marked
 from prefixsim_jax.estimators.kl.paths import Route, follow

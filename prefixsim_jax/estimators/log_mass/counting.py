@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks, loops
-from prefixsim_jax.estimators.arrays import on_host, xp
+from prefixsim_jax.arrays import on_host, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.log_mass.moments import moment_bounds

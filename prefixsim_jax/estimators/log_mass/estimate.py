@@ -9,10 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from prefixsim_jax import checks, meshes
+from prefixsim_jax.arrays import on_host
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit
-from prefixsim_jax.estimators.arrays import on_host
 from prefixsim_jax.estimators.compiling import enter
 from prefixsim_jax.estimators.log_mass.counting import Counting
 from prefixsim_jax.estimators.log_mass.rounds import check_whole

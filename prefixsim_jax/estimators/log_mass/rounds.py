@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import on_host, scan, xp
+from prefixsim_jax.arrays import on_host, scan, xp
 from prefixsim_jax.estimators.sides import Side
 from prefixsim_jax.oracles.base import BinomialOracle
 from prefixsim_jax.oracles.noisy import PythonNoisyOracle

@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
+from prefixsim_jax.arrays import generator
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit, thresholds
-from prefixsim_jax.estimators.arrays import generator
 from prefixsim_jax.estimators.plain.histogram import Histogram
 from prefixsim_jax.estimators.plain.reference import as_reference, can_sample, plain_draws
 from prefixsim_jax.estimators.plain.result import PlainDecision, PlainEstimate

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from prefixsim_jax.arrays import xp
 from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.python import Masses
 from prefixsim_jax.estimators import betting
 from prefixsim_jax.estimators.arguments import accuracy
-from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.betting import Capital
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.plain.reference import plain_draws

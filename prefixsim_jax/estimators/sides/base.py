@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 from jax import Array
 
+from prefixsim_jax.arrays import on_host, real, xp
 from prefixsim_jax.distributions.base import State
-from prefixsim_jax.estimators.arrays import on_host, real, xp
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.random.keys import Words
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from prefixsim_jax.arrays import generator
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.errors import SamplerError
-from prefixsim_jax.estimators.arrays import generator
 from prefixsim_jax.oracles.dependence import DependenceTest
 from prefixsim_jax.random.keys import Words
 

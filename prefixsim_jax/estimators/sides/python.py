@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from prefixsim_jax.arrays import generator, xp
 from prefixsim_jax.distributions.base import State
 from prefixsim_jax.distributions.python import Masses
-from prefixsim_jax.estimators.arrays import generator, xp
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
 from prefixsim_jax.estimators.sides.promises import CheckedMasses, checked

@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks, loops
+from prefixsim_jax.arrays import on_host, xp
 from prefixsim_jax.chunking import path_bytes
 from prefixsim_jax.distributions import walk
 from prefixsim_jax.distributions.base import Distribution, State
-from prefixsim_jax.estimators.arrays import on_host, xp
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Known, Side, Simulated
 from prefixsim_jax.meshes import automatic

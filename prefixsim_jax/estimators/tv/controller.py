@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from prefixsim_jax.arrays import xp
 from prefixsim_jax.estimators import betting
-from prefixsim_jax.estimators.arrays import xp
 from prefixsim_jax.estimators.stopping import Interval, StoppingRule
 from prefixsim_jax.estimators.tv.edges import LEVELS, Design
 from prefixsim_jax.estimators.tv.observe import Observation
@@ -28,7 +28,8 @@ _DECAY = 0.75
 # this share of the log ratio's deviation, and trusts it as much as so many paths.
 _EQUAL_GAP, _TRUST = 0.25, 4
 # The most that m grows in a batch. A forecast from a much smaller m is too rough to go further on.
-_GROWTH = 1.6
+# A decision may need few paths, and then an m that overshoots is most of its cost.
+_GROWTH, _DECIDING_GROWTH = 3, 1.6
 # A gap can be 0 and then open suddenly. So m falls no faster than the paths grow, to this power,
 # and ever more slowly after so many paths, when an opening would spoil more.
 _FALL, _MATURE = 3, 400
@@ -39,7 +40,7 @@ _MAX_BET, _MAX_DECIDING_BET = 1.5, 8
 # The end of a decision that is losing bets at most this. Its losses must be won back if it turns.
 _HEDGE = 0.1
 # A batch adds at most this share to the paths of a decision, whose m follows a rough forecast.
-_DECIDING_GROWTH = 1 / 4
+_DECIDING_BATCH = 1 / 4
 # A path's cost varies, so a batch is planned to leave this much room below the allowance.
 _ROOM = 1.5
 # Keeps a size that is whole but for rounding from going either way with and without a trace.
@@ -184,7 +185,7 @@ def plan(forecast: Forecast, settings: Settings, left: Array, wanted: Array) -> 
 
     # A batch goes half of the way, and adds at least a sixteenth to what the forecast rests on.
     needed = xp.where(settled, wanted / xp.maximum(bets.size.max(), 1e-9) * reach[-1], 0)
-    growth = _DECIDING_GROWTH if settings.stop.decides else 1
+    growth = _DECIDING_BATCH if settings.stop.decides else 1
     at_top = xp.clip(needed / 2, forecast.weight / 16, growth * forecast.weight)
     at_top = xp.maximum(at_top, xp.maximum(2, 0.15 / radius))
     paths = xp.minimum(xp.ceil(at_top / reach[-1] - _NUDGE), xp.floor(left / (_ROOM * cost)))
@@ -216,7 +217,7 @@ def _next_m(forecast: Forecast, radius: Array, settings: Settings) -> tuple[Arra
     gap = means.gap + (_EQUAL_GAP * means.noise - means.gap) / (1 + forecast.weight / _TRUST)
     wanted = (xp.maximum(gap, 0) / radius) ** (1 / _DECAY)
     fall = (forecast.older / forecast.weight) ** (_FALL / (1 + forecast.weight / _MATURE))
-    change = xp.clip(wanted, fall, _GROWTH)
+    change = xp.clip(wanted, fall, _DECIDING_GROWTH if settings.stop.decides else _GROWTH)
     m = xp.clip(forecast.m * change, 2, settings.max_m)
     return m, (wanted <= _NEAR) | (m >= settings.max_m)
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import fork, on_host, scan, xp
+from prefixsim_jax.arrays import fork, on_host, scan, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent
 from prefixsim_jax.estimators.sides import Known

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import on_host, xp
+from prefixsim_jax.arrays import on_host, xp
 from prefixsim_jax.estimators.result import Estimate
 
 

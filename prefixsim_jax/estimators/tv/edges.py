@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import real, scan, xp
+from prefixsim_jax.arrays import real, scan, xp
 from prefixsim_jax.estimators.sides.base import Answers, Edges, Side, ask
 from prefixsim_jax.random.keys import Words
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from prefixsim_jax.arrays import on_host, xp
 from prefixsim_jax.estimators import betting
-from prefixsim_jax.estimators.arrays import on_host, xp
 from prefixsim_jax.estimators.betting import Capital, Moments
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.engine import Spent

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from prefixsim_jax.estimators.arrays import on_host, real, uniform, xp
+from prefixsim_jax.arrays import on_host, real, uniform, xp
 from prefixsim_jax.estimators.sides import Known, Side
 from prefixsim_jax.estimators.tv.edges import LEVELS, Design
 from prefixsim_jax.estimators.tv.paths import SampledPaths, sample_paths

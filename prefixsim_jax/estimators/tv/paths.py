@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from prefixsim_jax import checks
-from prefixsim_jax.estimators.arrays import on_host, scan, uniform, xp
+from prefixsim_jax.arrays import on_host, scan, uniform, xp
 from prefixsim_jax.estimators.compiling import call
 from prefixsim_jax.estimators.sides import Side
 from prefixsim_jax.estimators.tv.edges import Design, EdgeCounts, sample_edges

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from jax import Array
 
-from prefixsim_jax.estimators.arrays import xp
+from prefixsim_jax.arrays import xp
 
 # The ramp's width, in deviations of the log ratio. A wider one trades variance for gap.
 _RAMP = 0.7
