@@ -7,6 +7,7 @@ from prefixsim_jax.distributions.base import Distribution
 from prefixsim_jax.distributions.bridge import from_numpyro, to_numpyro
 from prefixsim_jax.distributions.divergences import bernoulli_kl, kl, tv
 from prefixsim_jax.distributions.families import MarkovChain, Product, RandomSigns
+from prefixsim_jax.distributions.pretrained import from_transformers
 from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.sampling import with_sampling
 from prefixsim_jax.distributions.tree import MarginalTree, masses
@@ -75,6 +76,7 @@ __all__ = [
     "estimate_plain_tv",
     "estimate_tv",
     "from_numpyro",
+    "from_transformers",
     "kl",
     "learn",
     "log_mass_cost",

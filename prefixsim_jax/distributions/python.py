@@ -153,11 +153,7 @@ class PythonModel(Masses):
             logits = checked_call(
                 "logits", (len(distinct), self.vocabulary), self._logits, distinct.copy()
             )
-            if not (valid := np.isfinite(logits.max(1))).all():
-                raise SamplerError(
-                    "logits hold NaN or +inf, or are all -inf, after the prefix "
-                    f"{distinct[valid.argmin()].tolist()}"
-                )
+            refuse_invalid(logits, distinct)
             found[asked] = logits[row.ravel()]
         return found
 
@@ -191,6 +187,14 @@ class PythonModel(Masses):
                     x[rows, depth] = pick(logs, noise[rows, depth])
                 total[rows] += np.take_along_axis(logs, x[rows, depth, None], 1)[:, 0]
         return total
+
+
+def refuse_invalid(logits: np.ndarray, prefixes: np.ndarray) -> None:
+    if not (valid := np.isfinite(logits.max(1))).all():
+        raise SamplerError(
+            "logits hold NaN or +inf, or are all -inf, after the prefix "
+            f"{prefixes[valid.argmin()].tolist()}"
+        )
 
 
 def pick(logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
