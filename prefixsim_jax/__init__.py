@@ -12,6 +12,9 @@ from prefixsim_jax.distributions.python import Masses, PythonModel
 from prefixsim_jax.distributions.sampling import with_sampling
 from prefixsim_jax.distributions.tree import MarginalTree, masses
 from prefixsim_jax.errors import RepeatError, SamplerError
+from prefixsim_jax.estimators.audit.monitor import Monitor
+from prefixsim_jax.estimators.audit.result import Audit
+from prefixsim_jax.estimators.audit.run import assert_samples_from, audit
 from prefixsim_jax.estimators.kl.estimate import estimate_kl
 from prefixsim_jax.estimators.kl.result import KLEstimate
 from prefixsim_jax.estimators.log_mass.estimate import estimate_log_mass, log_mass_cost
@@ -35,6 +38,7 @@ from prefixsim_jax.simulation.lazy import Simulation, simulate
 from prefixsim_jax.simulation.memo import MemoSimulation
 
 __all__ = [
+    "Audit",
     "Autoregressive",
     "BinomialOracle",
     "Count",
@@ -48,6 +52,7 @@ __all__ = [
     "MarkovChain",
     "Masses",
     "MemoSimulation",
+    "Monitor",
     "NoisyOracle",
     "Oracle",
     "PartialEstimateError",
@@ -66,6 +71,8 @@ __all__ = [
     "TokenModel",
     "Witness",
     "aligned",
+    "assert_samples_from",
+    "audit",
     "bernoulli_kl",
     "binomial",
     "check_conditioning",

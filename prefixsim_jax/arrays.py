@@ -2,7 +2,7 @@
 
 An estimator's bookkeeping is hundreds of operations on a few numbers. XLA takes seconds to compile
 them, and NumPy microseconds to run them, so they are compiled only inside a caller's trace. Code on
-`xp` reads as JAX code, but cannot use `.at`, and indexes a constant with `xp.take`.
+`xp` reads as JAX code, but has `put` for `.at`, and indexes a constant with `xp.take`.
 """
 
 import math
@@ -65,6 +65,27 @@ def cond(wanted: Array, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
     if not checks.is_traced(wanted):
         return then() if wanted else otherwise()
     return loops.update_if(wanted, lambda _: then(), otherwise())
+
+
+def put(array: Array, index: Any, values: ArrayLike) -> Array:
+    """`array.at[index].set(values)`."""
+    if checks.is_traced((array, index, values)):
+        return jnp.asarray(array).at[index].set(values)
+    copy: Any = np.array(array)
+    copy[index] = values
+    return copy
+
+
+def running_max(x: Array) -> Array:
+    """Along the last axis."""
+    return (jnp if checks.is_traced(x) else np).maximum.accumulate(x, axis=-1)  # type: ignore[return-value]
+
+
+def segment_sums(x: Array, starts: np.ndarray) -> Array:
+    """Along the last axis, from each start to the next. Small terms should come first."""
+    if not checks.is_traced(x):
+        return xp.asarray(np.add.reduceat(np.asarray(x), starts, axis=-1))
+    return jnp.diff(x.cumsum(-1)[..., np.append(starts[1:], x.shape[-1]) - 1], prepend=0)
 
 
 def real(x: Array) -> Array:

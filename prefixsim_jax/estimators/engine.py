@@ -23,6 +23,7 @@ from prefixsim_jax.random.keys import Words
 S = TypeVar("S")
 B = TypeVar("B")
 E = TypeVar("E", bound=Estimate)
+R = TypeVar("R")
 
 
 class Spent(NamedTuple):
@@ -78,8 +79,8 @@ def run(
     estimator: Estimator[S, Any],
     key: Words,
     inputs: Sequence[Any],
-    report: Callable[[Run[S]], E],
-    progress: Callable[[E], object] | None = None,
+    report: Callable[[Run[S]], R],
+    progress: Callable[[R], object] | None = None,
     prepare: Callable[[], object] = lambda: None,
     allowance: int = 0,
 ) -> Run[S]:

@@ -56,7 +56,7 @@ class Estimate(Pytree):
 class PartialEstimateError(SamplerError):
     """A sampler failed midway. `estimate` is valid, and counts every sample paid for."""
 
-    def __init__(self, message: str, estimate: Estimate) -> None:
+    def __init__(self, message: str, estimate: Any) -> None:
         super().__init__(message, estimate)
         self.estimate = estimate
 

@@ -1,0 +1,1 @@
+"""Did these samples come from this model? docs/proofs/audit.md derives the test."""

@@ -1,0 +1,172 @@
+"""Which chains of settings explain the recorded tokens, and which are ruled out.
+
+A chain is ruled out if a mixture of chains is 1/alpha times likelier. By Ville's inequality that
+happens to the true one with chance at most alpha. The search that maps out the others is local.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from prefixsim_jax.distributions.sampling import Sampling
+from prefixsim_jax.estimators.audit.chains import Chains
+
+CUTS = "top_k", "top_p", "min_p"
+# The prior chance that a setting is as it was asked for.
+_AS_ASKED = 0.8
+# A chain is a rival of the best one if it is at least this probable beside it.
+_RIVAL = 0.05
+
+
+def _grids(vocabulary: int) -> dict[str, list[float]]:
+    """The settings that are tried. A cut's go from the tightest to none."""
+    sizes = np.unique(np.append(np.arange(1, 129), np.geomspace(128, 2**24, 300).round()))
+    return {
+        "top_k": [*(int(k) for k in sizes if k < vocabulary), 0],
+        "top_p": [*1 - np.geomspace(0.99, 0.001, 350), 1.0],
+        "min_p": [*np.geomspace(0.99, 1e-5, 390), 0.0],
+        "temperature": [*np.exp(np.arange(-300, 141) / 100)],
+        "repetition": [*np.exp(np.arange(111) / 100)],
+    }
+
+
+class ChainSearch:
+    """It remembers the log likelihood of each chain that it has tried, less that of `asked`."""
+
+    def __init__(
+        self, chains: Chains, asked: Sampling, vocabulary: int, names: Sequence[str]
+    ) -> None:
+        self.chains, self.asked, self.names, self._vocabulary = chains, asked, names, vocabulary
+        self._grids, self._base = _grids(vocabulary), chains.log_likelihood(asked)
+        self.tried = {asked: 0.0}
+
+    def changed(self, chain: Sampling) -> list[str]:
+        return [name for name in self.names if getattr(chain, name) != getattr(self.asked, name)]
+
+    def gain(self, chain: Sampling) -> float:
+        if chain not in self.tried:
+            self.tried[chain] = self.chains.log_likelihood(chain) - self._base
+        return self.tried[chain]
+
+    def score(self, chain: Sampling) -> float:
+        """The gain plus the log of the chain's prior chance."""
+        changed = self.changed(chain)
+        prior = sum(math.log((1 - _AS_ASKED) / len(self._grids[name])) for name in changed)
+        prior += (len(self.names) - len(changed)) * math.log(_AS_ASKED)
+        return self.gain(chain) + prior + math.log(1 / 2)
+
+    def without(self, chain: Sampling, name: str) -> Sampling:
+        return replace(chain, **{name: getattr(self.asked, name)})
+
+    def best(self) -> Sampling:
+        """The most probable chain, once each of its settings has been tried without."""
+        best = self._fit(self.asked, self.names)
+        for name in self.changed(best):
+            self._fit(self.without(best, name), [other for other in self.names if other != name])
+        return max(self.tried, key=self.score)
+
+    def rivals(self, best: Sampling) -> list[Sampling]:
+        """For each other set of settings, its best chain if that is nearly as probable."""
+        ranked = sorted(self.tried, key=self.score)
+        tops = {frozenset(self.changed(chain)): chain for chain in ranked}
+        least = self.score(best) + math.log(_RIVAL)
+        return [
+            chain
+            for names, chain in tops.items()
+            if self.score(chain) > least and not names >= set(self.changed(best))
+        ]
+
+    def mixture(self) -> float:
+        return float(special.logsumexp([self.score(chain) for chain in self.tried]))
+
+    def explore(self, chain: Sampling, least: float) -> None:
+        """Try each setting of `chain` outwards, in both orders, until the gain is below `least`."""
+        for start in {chain, self._reordered(chain)}:
+            for name in self.changed(start) if self.gain(start) >= least else ():
+                grid, here = self._grids[name], self._index(name, getattr(start, name))
+                for way in (grid[here::-1], grid[here:]):
+                    bisect_left(
+                        way,
+                        True,
+                        key=lambda x, at=(start, name): self.gain(self._moved(*at, x)) < least,  # type: ignore[misc]
+                    )
+
+    def range(self, name: str, chains: Iterable[Sampling]) -> tuple[float, float]:
+        """Of this setting in these chains, out to the grid's next points."""
+        grid, places = self._grids[name], [self._index(name, getattr(c, name)) for c in chains]
+        first, last = grid[max(min(places) - 1, 0)], grid[min(max(places) + 1, len(grid) - 1)]
+        if name == "top_k":
+            low = int(first) + (min(places) > 0)
+            return low, int(last or self._vocabulary) - (max(places) < len(grid) - 1)
+        low, high = sorted((first, last))
+        if min(places) == 0 and name != "repetition":
+            low, high = (low, 1.0) if name == "min_p" else (0.0, high)
+        return _rounded(low, math.floor), _rounded(high, math.ceil)
+
+    def at_upper_end(self, chain: Sampling) -> bool:
+        """Whether its temperature or penalty is so large that the true one may lie off the grid."""
+        smooth = set(self.changed(chain)) - set(CUTS)
+        return any(getattr(chain, name) >= self._grids[name][-1] for name in smooth)
+
+    def _fit(self, chain: Sampling, names: Sequence[str]) -> Sampling:
+        """One setting at a time, until none moves; then in the other order, if that differs."""
+        for _ in range(4):
+            before = chain
+            for name in names:
+                chain = self._along(chain, name)
+            chain = max(chain, self._reordered(chain, names), key=self.score)
+            if self.score(chain) < self.score(before) + 0.1 or len(self.changed(chain)) == 0:
+                break
+        return chain
+
+    def _reordered(self, chain: Sampling, names: Sequence[str] | None = None) -> Sampling:
+        """With the temperature on the other side of the cuts, which are fitted again."""
+        if chain.temperature == 1 or not set(self.changed(chain)) & set(CUTS):
+            return chain
+        chain = replace(chain, temperature_last=not chain.temperature_last)
+        for name in CUTS[1:]:
+            if name in (names or self.changed(chain)):
+                chain = self._along(chain, name)
+        return chain
+
+    def _along(self, chain: Sampling, name: str) -> Sampling:
+        grid = self._grids[name]
+        peak = _peak(lambda i: self.gain(self._moved(chain, name, grid[i])), len(grid))
+        options = self._moved(chain, name, getattr(self.asked, name)), chain
+        return max(*options, self._moved(chain, name, grid[peak]), key=self.score)
+
+    def _moved(self, chain: Sampling, name: str, value: Any) -> Sampling:
+        """With this setting. A cut that comes after it follows, or else it would block the way."""
+        after = CUTS[1:] if name == "temperature" and not chain.temperature_last else ()
+        followers = [cut for cut in after if cut in self.changed(chain)]
+        if name == "top_k" and "top_p" in self.changed(chain):
+            followers = ["top_p"]
+        chain = replace(chain, **{name: value})
+        for cut in followers:
+            chain = self._along(chain, cut)
+        return chain
+
+    def _index(self, name: str, value: float) -> int:
+        grid = np.array(self._grids[name], float)
+        return len(grid) - 1 if value == grid[-1] else int(np.abs(grid - value).argmin())
+
+
+def _peak(f: Callable[[int], float], size: int) -> int:
+    """The first index at which `f` is largest, if it rises and then falls or stays level."""
+    step = 1 << max(size.bit_length() - 3, 0)
+    best = max(sorted({*range(0, size, step), size - 1}), key=lambda i: round(f(i), 6))
+    while step := step // 2:
+        near = (i for i in (best - step, best, best + step) if 0 <= i < size)
+        best = max(near, key=lambda i: round(f(i), 6))
+    return best
+
+
+def _rounded(x: float, way: Callable[[float], int]) -> float:
+    """To about three digits of its distance from 0 or 1."""
+    digits = max(3, 2 - math.floor(math.log10(x))) if x else 0
+    return way(x * 10**digits) / 10**digits
