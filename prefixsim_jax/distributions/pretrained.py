@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from prefixsim_jax import checks
+from prefixsim_jax.chunking import MEMORY
 from prefixsim_jax.distributions.kv_cache import CachedRows
-from prefixsim_jax.distributions.python import PythonModel, refuse_invalid
+from prefixsim_jax.distributions.python import Memo, PythonModel, refuse_invalid
 
 Prompt = str | Sequence[int]
+# More paths at once make a token no cheaper on a processor, and overshoot a short run.
+_FULL_BATCH = 128
 
 
 def from_transformers(
@@ -60,12 +63,17 @@ class TransformersModel(PythonModel):
         module: the transformers model.
         prompt: the prompt's token ids.
         context: the most tokens that the model reads, or None if it states no limit.
+        end: the lowest of the model's end tokens. It pads a string after any of them.
+        batch_size: the most paths that the estimators give it at once. Raise it on a large GPU.
+        model_tokens: the tokens that it has read so far, prompts included and padding not.
     """
+
+    model_tokens: int
 
     def __init__(self, module: Any, prompt: Prompt, n: int | None, tokenizer: Any) -> None:
         config = module.config.get_text_config()
         self.module, self.vocabulary = module, checks.vocabulary(config.vocab_size)
-        self.context: int | None = getattr(config, "max_position_embeddings", None)
+        self.context, self.model_tokens = _context(config), 0
         if tokenizer is not None:
             self.tokenizer = tokenizer
         self.prompt = self.encode(prompt)
@@ -76,8 +84,13 @@ class TransformersModel(PythonModel):
         self._check_fit(len(self.prompt), self.n)
         ends = module.generation_config.eos_token_id
         ends = [] if ends is None else np.ravel(ends).tolist()
-        self.end = min((end for end in ends if 0 <= end < self.vocabulary), default=None)
-        self.model_tokens = 0
+        self._ends = tuple(sorted({end for end in ends if 0 <= end < self.vocabulary}))
+        self.end = min(self._ends, default=None)
+        self.batch_size = _batch_size(module, len(self.prompt) + self.n)
+
+    @property
+    def ends(self) -> tuple[int, ...]:
+        return self._ends
 
     @cached_property
     def tokenizer(self) -> Any:
@@ -125,8 +138,9 @@ class TransformersModel(PythonModel):
             self._check_fit(size, length)
         asked = np.flatnonzero(lengths > 0)
         groups = [asked] if len(asked) else []
-        if self.context and sizes.max(initial=0) + lengths.max(initial=0) - 1 > self.context:
-            # Padding would not fit, and prompts of one length need none.
+        padded = sizes.max(initial=0) + lengths.max(initial=0) - 1
+        if len(set(sizes)) > 1 and (padded > (self.context or padded) or not self._takes_padding):
+            # Prompts of one length need no padding.
             groups = [asked[sizes[asked] == size] for size in np.unique(sizes[asked])]
         streams = [self._columns(x, lengths, ids, rows) for rows in groups]
         for depth in range(x.shape[1]):
@@ -155,9 +169,20 @@ class TransformersModel(PythonModel):
             yield from ((rows, column) for column in logits.swapaxes(0, 1))
             done += len(columns)
 
-    def _logits(self, prefixes: np.ndarray) -> np.ndarray:  # type: ignore[override]
-        prompt = self._nonempty(self.prompt)
-        return self._cached().begin([[*prompt, *row] for row in prefixes.tolist()])
+    def _ask(self, prefixes: np.ndarray, memo: Memo) -> np.ndarray:
+        if memo:
+            parents = [memo["rows"][prefix[:-1].tobytes()] for prefix in prefixes]
+            memo["cached"].select(np.array(parents))
+            logits = memo["cached"].extend(prefixes[:, -1:])[:, 0]
+        else:
+            prompt, memo["cached"] = self._nonempty(self.prompt), self._cached()
+            logits = memo["cached"].begin([[*prompt, *prefix] for prefix in prefixes.tolist()])
+        memo["rows"] = {prefix.tobytes(): row for row, prefix in enumerate(prefixes)}
+        return logits
+
+    @cached_property
+    def _takes_padding(self) -> bool:
+        return self._cached().takes_padding()
 
     def _cached(self) -> CachedRows:
         return CachedRows(self.module, self.vocabulary, self._count)
@@ -176,3 +201,24 @@ class TransformersModel(PythonModel):
                 f"a prompt of {prompt:,} tokens and {length:,} new ones do not fit in the model's "
                 f"context of {self.context:,}"
             )
+
+
+def _context(config: Any) -> int | None:
+    rope = getattr(config, "rope_parameters", None) or {}
+    if rope.get("rope_type") == "longrope":
+        # Past this length it encodes the earlier positions anew, so it is no longer causal.
+        return rope["original_max_position_embeddings"]
+    limit = getattr(config, "max_position_embeddings", None) or getattr(config, "max_seq_len", 0)
+    return limit if limit > 0 else None
+
+
+def _batch_size(module: Any, tokens: int) -> int:
+    """As many rows of that many tokens as fit in 256 MB, or in a quarter of the weights' size."""
+    config = module.config.get_text_config()
+    heads = getattr(config, "num_attention_heads", 1)
+    width = (
+        getattr(config, "hidden_size", 0) * getattr(config, "num_key_value_heads", heads) // heads
+    )
+    keys_and_values = 2 * getattr(config, "num_hidden_layers", 0) * width * module.dtype.itemsize
+    room = max(MEMORY, module.get_memory_footprint() // 4)
+    return max(1, min(_FULL_BATCH, room // (tokens * keys_and_values + 24 * config.vocab_size)))

@@ -16,6 +16,11 @@ from prefixsim_jax.random.keys import unpack_one
 
 # The natural log of the chance below which a repeated batch is no coincidence.
 _COINCIDENCE = -35
+# NumPy is several times quicker on this many numbers at once, which stay in the processor's cache.
+_BLOCK = 2**16
+
+# What a model keeps about one batch of paths, from each call to the next, one token deeper.
+Memo = dict[str, Any]
 
 
 class Masses:
@@ -117,6 +122,10 @@ class PythonModel(Masses):
     can_sample = True
     # The tokens before the string, which a repetition penalty counts as seen.
     prompt: tuple[int, ...] = ()
+    # The paths to follow at once, for a model that is slow on fewer and has no room for more.
+    batch_size: int | None = None
+    # The tokens that it has read so far, if it counts them.
+    model_tokens: int | None = None
 
     def __init__(
         self,
@@ -129,32 +138,44 @@ class PythonModel(Masses):
         self.n, self.vocabulary = checks.positive_int(n, "n"), checks.vocabulary(vocabulary)
         self.end = None if end is None else checks.token_id(end, self.vocabulary, "end")
 
+    @property
+    def ends(self) -> tuple[int, ...]:
+        """All the tokens that end a sequence. Only `end` follows any of them."""
+        return () if self.end is None else (self.end,)
+
     def log_prob(self, x: ArrayLike) -> np.ndarray:
         """The natural log of the mass of each string in `x`, of shape (..., n)."""
         strings = self._strings(x)
         return self._follow(strings.reshape(-1, self.n), None).reshape(strings.shape[:-1])
 
-    def log_chances(self, prefixes: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    def log_chances(
+        self, prefixes: np.ndarray, reached: np.ndarray, memo: Memo | None = None
+    ) -> np.ndarray:
         """The next token's natural-log chances after each prefix, in the shape (k, vocabulary).
 
         A prefix that is not `reached` is not asked about, and its row means nothing.
         """
-        logits = self.next_logits(prefixes, reached)
-        logits = logits - logits.max(1, keepdims=True)
-        return logits - np.log(np.exp(logits).sum(1, keepdims=True))
+        logits = self.next_logits(prefixes, reached, memo)
+        logs = np.empty(logits.shape)
+        for rows in blocks(logits):
+            logs[rows] = _normalised(logits[rows])
+        return logs
 
-    def next_logits(self, prefixes: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    def next_logits(
+        self, prefixes: np.ndarray, reached: np.ndarray, memo: Memo | None = None
+    ) -> np.ndarray:
         """The same, but as the function gave them."""
-        found = np.full((len(prefixes), self.vocabulary), -np.inf)
-        found[:, self.end or 0] = 0
-        asked = reached & ~(prefixes == self.end).any(1)
-        if asked.any():
-            distinct, row = np.unique(prefixes[asked], axis=0, return_inverse=True)
-            logits = checked_call(
-                "logits", (len(distinct), self.vocabulary), self._logits, distinct.copy()
-            )
-            refuse_invalid(logits, distinct)
-            found[asked] = logits[row.ravel()]
+        only_end = np.where(np.arange(self.vocabulary) == (self.end or 0), 0, -np.inf)
+        asked = reached & ~np.isin(prefixes, self.ends).any(1)
+        if not asked.any():
+            return np.tile(only_end, (len(prefixes), 1))
+        distinct, inverse = np.unique(prefixes[asked], axis=0, return_inverse=True)
+        logits = self._ask(distinct, {} if memo is None else memo)
+        refuse_invalid(logits, distinct)
+        rows = np.zeros(len(prefixes), int)
+        rows[asked] = inverse.ravel()
+        found = logits[rows]
+        found[~asked] = only_end
         return found
 
     def teacher_forced(
@@ -173,20 +194,59 @@ class PythonModel(Masses):
             reached &= logits[np.arange(len(x)), x[:, depth]] > -np.inf
             yield logits
 
+    def _ask(self, prefixes: np.ndarray, memo: Memo) -> np.ndarray:
+        """The logits after distinct prefixes."""
+        shape = len(prefixes), self.vocabulary
+        return checked_call("logits", shape, self._logits, prefixes.copy())
+
     def _draw(self, seed: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
         x = np.zeros((count, self.n), np.int32)
         return x, self._follow(x, np.random.default_rng(seed).random(x.shape))
 
     def _follow(self, x: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
-        """The log masses of `x`, whose tokens are drawn in place if there is `noise`."""
-        total, most = np.zeros(len(x)), max(1, MEMORY // (32 * self.vocabulary))
-        for rows in (slice(first, first + most) for first in range(0, len(x), most)):
+        """The log masses of `x`, whose tokens are drawn in place if there is `noise`.
+
+        Scoring goes token by token as drawing does, so that both round alike.
+        """
+        total = np.zeros(len(x))
+        most = self.batch_size or max(1, MEMORY // (32 * self.vocabulary))
+        for batch in (slice(first, first + most) for first in range(0, len(x), most)):
+            paths, masses = x[batch], total[batch]
+            memo: Memo = {}
             for depth in range(self.n):
-                logs = self.log_chances(x[rows, :depth], total[rows] > -np.inf)
-                if noise is not None:
-                    x[rows, depth] = pick(logs, noise[rows, depth])
-                total[rows] += np.take_along_axis(logs, x[rows, depth, None], 1)[:, 0]
+                going = (masses > -np.inf) & ~np.isin(paths[:, :depth], self.ends).any(1)
+                if not going.any():
+                    break
+                logits = self.next_logits(paths[:, :depth], going, memo)
+                for rows in blocks(logits):
+                    logs = _normalised(logits[rows])
+                    if noise is not None:
+                        paths[rows, depth] = pick(logs, noise[batch][rows, depth])
+                    masses[rows] += np.take_along_axis(logs, paths[rows, depth, None], 1)[:, 0]
+        if self.end is not None:
+            ended = np.isin(x[:, :-1], self.ends).cumsum(1) > 0
+            if noise is not None:
+                x[:, 1:][ended] = self.end
+            total[(ended & (x[:, 1:] != self.end)).any(1)] = -np.inf
         return total
+
+
+def token_meter(*inputs: Any) -> Callable[[], int | None]:
+    """Counts the tokens that these inputs read from now on. None if none of them counts tokens."""
+    models = set()
+    for model in (each for each in inputs if isinstance(each, PythonModel)):
+        while isinstance(beneath := getattr(model, "model", None), PythonModel):
+            model = beneath
+        if model.model_tokens is not None:
+            models.add(model)
+    before = sum(model.model_tokens or 0 for model in models)
+    return lambda: sum(model.model_tokens or 0 for model in models) - before if models else None
+
+
+def blocks(logits: np.ndarray) -> list[slice]:
+    """The rows of an array (k, vocabulary), a few at a time."""
+    most = max(1, _BLOCK // logits.shape[1])
+    return [slice(first, first + most) for first in range(0, len(logits), most)]
 
 
 def refuse_invalid(logits: np.ndarray, prefixes: np.ndarray) -> None:
@@ -199,5 +259,13 @@ def refuse_invalid(logits: np.ndarray, prefixes: np.ndarray) -> None:
 
 def pick(logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """A token for each row of log chances, from a uniform number in [0, 1) for each."""
-    sums = np.exp(logs, dtype=float).cumsum(1)
-    return (sums <= noise[:, None] * sums[:, -1:]).sum(1, dtype=np.int32)
+    tokens = np.zeros(len(logs), np.int32)
+    for rows in blocks(logs):
+        sums = np.exp(logs[rows], dtype=float).cumsum(1)
+        tokens[rows] = (sums <= noise[rows, None] * sums[:, -1:]).sum(1)
+    return tokens
+
+
+def _normalised(logits: np.ndarray) -> np.ndarray:
+    shifted = logits - logits.max(1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(1, float, keepdims=True))

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from prefixsim_jax import checks
 from prefixsim_jax.arrays import xp
 from prefixsim_jax.distributions.base import Distribution, State
 from prefixsim_jax.distributions.nodes import Node, Softmax
-from prefixsim_jax.distributions.python import PythonModel
+from prefixsim_jax.distributions.python import Memo, PythonModel, blocks
 
 M = TypeVar("M", bound=Distribution | PythonModel)
 
@@ -129,6 +130,11 @@ class Sampled(Distribution):
         self.model, self.sampling, self.end = model, sampling, getattr(model, "end", None)
         self.n, self.vocabulary = model.n, checks.letters(model)
 
+    @property
+    def coding(self) -> Any:
+        """A NumPyro model's. It cannot be recoded, since the law depends on the sites' order."""
+        return getattr(self.model, "coding", None)
+
     def start(self) -> State:
         return self.model.start(), jnp.zeros(self.vocabulary, bool)
 
@@ -145,12 +151,31 @@ class Sampled(Distribution):
 
 class SampledPythonModel(PythonModel):
     def __init__(self, model: PythonModel, sampling: Sampling) -> None:
-        super().__init__(self._sampled, model.n, model.vocabulary, model.end)
         self.model, self.sampling, self.prompt = model, sampling, model.prompt
+        self.n, self.vocabulary, self.end = model.n, model.vocabulary, model.end
+        self.batch_size = model.batch_size
 
-    def _sampled(self, prefixes: np.ndarray) -> Any:
-        seen = np.zeros((len(prefixes), self.vocabulary), bool)
-        seen[:, list(self.prompt)] = True
+    @property
+    def ends(self) -> tuple[int, ...]:
+        return self.model.ends
+
+    def teacher_forced(
+        self, x: np.ndarray, lengths: np.ndarray, prompts: Sequence[Sequence[int]] | None = None
+    ) -> Iterator[np.ndarray]:
+        before = [self.prompt] * len(x) if prompts is None else prompts
+        for depth, logits in enumerate(self.model.teacher_forced(x, lengths, prompts)):
+            yield self._applied(logits, x[:, :depth], before)
+
+    def _ask(self, prefixes: np.ndarray, memo: Memo) -> np.ndarray:
+        logits = self.model._ask(prefixes, memo)
+        return self._applied(logits, prefixes, [self.prompt] * len(prefixes))
+
+    def _applied(self, logits: Any, prefixes: np.ndarray, prompts: Sequence[Sequence[int]]) -> Any:
+        seen: Any = np.zeros(logits.shape, bool)
+        for row, prompt in zip(seen, prompts, strict=True):
+            row[list(prompt)] = True
         np.put_along_axis(seen, prefixes, True, 1)
-        logits: Any = self.model.next_logits(prefixes, np.ones(len(prefixes), bool))
-        return self.sampling.apply(logits, xp.asarray(seen))
+        found = np.empty_like(logits)
+        for rows in blocks(logits):
+            found[rows] = self.sampling.apply(logits[rows], seen[rows])
+        return found

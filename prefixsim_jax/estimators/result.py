@@ -15,9 +15,14 @@ class Estimate(Pytree):
 
     The interval is a finite-sample guarantee, bias included, however the run ended. Under `jit`,
     all three numbers are NaN if a marginal or a sampler was invalid.
+
+    Attributes:
+        model_tokens: the tokens that inputs made by `from_transformers` read, prompts included.
+            None if there is no such input.
     """
 
     static = ("method",)
+    model_tokens: int | None = None
 
     def __init__(
         self, value: Array, low: Array, high: Array, samples: Count, bits: Count, method: str
@@ -42,8 +47,15 @@ class Estimate(Pytree):
         """The bits or tokens that those samples generated."""
         return self._bits.value
 
+    def costing(self, model_tokens: int | None) -> Self:
+        """This estimate, with its `model_tokens` set."""
+        if model_tokens is not None:
+            self.model_tokens = model_tokens
+        return self
+
     def __repr__(self) -> str:
-        names = "value", "low", "high", "samples", "bits"
+        names = ["value", "low", "high", "samples", "bits"]
+        names += [] if self.model_tokens is None else ["model_tokens"]
         fields = ", ".join(f"{name}={getattr(self, name)!s}" for name in names)
         remarks = "".join(f"; {remark}" for remark in self._remarks())
         return f"Estimate({fields}, method={self.method!r}{remarks})"

@@ -14,7 +14,7 @@ from prefixsim_jax.arrays import xp
 from prefixsim_jax.chunking import MAX_LANES, MEMORY, lanes_for
 from prefixsim_jax.distributions.alignment import aligned
 from prefixsim_jax.distributions.base import Distribution
-from prefixsim_jax.distributions.python import PythonModel
+from prefixsim_jax.distributions.python import PythonModel, token_meter
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit
 from prefixsim_jax.estimators.compiling import enter, traceable
@@ -86,13 +86,14 @@ def estimate_kl(
         mu.n, StoppingRule(eps), fraction(alpha, "alpha"), _limit(max_log_ratio), cap, lanes
     )
     coding = getattr(mu, "coding", None) or getattr(tau, "coding", None)
+    model_tokens = token_meter(mu, tau)
 
     def report(run: engine.Run[KLState]) -> KLEstimate:
         found = run.estimate("asymptotic" if max_log_ratio is None else "bounded", KLEstimate)
         means = run.state.positions.total / xp.maximum(run.state.moments.size, 1)
         found.by_position = jnp.asarray(marked(means, run.state.infinite, run.state.fault), float)
         found._sites = tuple(coding.names) if coding else None
-        return found
+        return found.costing(model_tokens())
 
     def estimate(key: Words, pair: tuple[Any, ...]) -> KLEstimate:
         run = engine.run(estimator, key, pair, report, progress)
@@ -105,9 +106,9 @@ def estimate_kl(
         try:
             findings = scout(key, pair, mu.n, scouts, lanes, run.state.largest)
         except SamplerError as error:
-            raise PartialEstimateError(str(error), found) from error
+            raise PartialEstimateError(str(error), found.costing(model_tokens())) from error
         found.scouts = scouts
-        return amended(found, findings, estimator)
+        return amended(found, findings, estimator).costing(model_tokens())
 
     pair = tuple(JaxLanes(m) if isinstance(m, Distribution) else PythonLanes(m) for m in (mu, tau))
     return enter(estimate, unpack_one(key), pair)
@@ -121,7 +122,8 @@ def _lanes(mu: Any, tau: Any, eps: float, batch_size: int | None) -> int:
         # A large batch costs a small model little, and meets more of its rare prefixes.
         wanted = 1024 if mu.vocabulary <= 256 or eps < 0.01 else 128
     else:
-        wanted = min(128, MEMORY // (64 * mu.vocabulary))
+        python = [side for side in (mu, tau) if isinstance(side, PythonModel)]
+        wanted = min(side.batch_size or min(128, MEMORY // (64 * mu.vocabulary)) for side in python)
     return max(1, min(wanted, _STEPS_PER_BATCH // mu.n, lanes_for(*compiled)))
 
 

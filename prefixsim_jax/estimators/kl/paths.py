@@ -12,7 +12,7 @@ from jax import Array
 from prefixsim_jax import checks
 from prefixsim_jax.arrays import cond, generator, on_host, real, scan, xp
 from prefixsim_jax.distributions.base import Distribution, State
-from prefixsim_jax.distributions.python import PythonModel, pick
+from prefixsim_jax.distributions.python import PythonModel, blocks, pick
 from prefixsim_jax.pytree import Pytree
 from prefixsim_jax.random.keys import Stream, Words, derive, pack
 
@@ -97,7 +97,7 @@ class JaxLanes(Pytree):
 
 
 class PythonLanes:
-    """A `PythonModel` with the methods of `JaxLanes`. Its state is the prefixes."""
+    """A `PythonModel` with the methods of `JaxLanes`. Its state is the prefixes and a memo."""
 
     traceable = False
 
@@ -105,14 +105,14 @@ class PythonLanes:
         self.mu, self.n = mu, mu.n
 
     def start(self, lanes: int) -> State:
-        return np.zeros((lanes, 0), np.int32)
+        return np.zeros((lanes, 0), np.int32), {}
 
     def look(self, state: State, depth: Array, reached: Any, key: Words | None) -> Any:
-        logs = self.mu.log_chances(state, reached)
+        logs = self.mu.log_chances(state[0], reached, state[1])
         return logs, None if key is None else pick(logs, generator(key, depth).random(len(logs)))
 
     def advance(self, state: State, depth: Array, tokens: Array) -> State:
-        return np.column_stack([state, tokens])
+        return np.column_stack([state[0], tokens]), state[1]
 
 
 def follow(pair: tuple[Any, ...], key: Words, paths: Array, route: Route, lanes: int) -> Steps:
@@ -140,9 +140,16 @@ def follow(pair: tuple[Any, ...], key: Words, paths: Array, route: Route, lanes:
     return scan(step, start, mu.n, checks.is_traced(key))[1]
 
 
-@np.errstate(all="ignore")
-def _compare(log_p: Array, log_q: Array) -> tuple[Array, Array]:
+def _compare(log_p: Any, log_q: Any) -> tuple[Any, ...]:
     """Each row's KL in nats, and its largest log ratio."""
+    if checks.is_traced((log_p, log_q)):
+        return _compare_at_once(log_p, log_q)
+    parts = [_compare_at_once(log_p[rows], log_q[rows]) for rows in blocks(log_p)]
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+@np.errstate(all="ignore")
+def _compare_at_once(log_p: Array, log_q: Array) -> tuple[Array, Array]:
     p, q, ratio = xp.exp(log_p), xp.exp(log_q), xp.where(log_p == -np.inf, 0, log_p - log_q)
     # p·log(p/q) − p + q is never negative, so the sum does not cancel.
     terms = xp.where(ratio > -1, p * (ratio + xp.expm1(-ratio)), p * ratio - p + q)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from jax import Array
 
+from prefixsim_jax.distributions.python import token_meter
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.arguments import accuracy, fraction, sample_limit, thresholds
 from prefixsim_jax.estimators.compiling import enter
@@ -200,6 +201,10 @@ def _run(
     allowance = estimator.phases.allowance if isinstance(estimator, Multilevel) else 0
     # A decision may rest on a few batches of 2, which show little of dependence.
     probing = estimator.stop.decides and allowance > 2 * PROBE * len(pair.sampled)
+    model_tokens = token_meter(*pair.known)
+
+    def costed(run: engine.Run[Any]) -> E:
+        return report(run).costing(model_tokens())
 
     def estimate(key: Words, sides: tuple[Any, ...]) -> E:
         def prepare() -> None:
@@ -208,6 +213,6 @@ def _run(
                 if probing and isinstance(oracle, PythonOracle):
                     oracle.check_repeats()
 
-        return report(engine.run(estimator, key, sides, report, progress, prepare, allowance))
+        return costed(engine.run(estimator, key, sides, costed, progress, prepare, allowance))
 
     return enter(estimate, key, pair.sides)

@@ -67,6 +67,10 @@ class Pair(NamedTuple):
             return min(checks.positive_int(batch_size, "batch_size"), MAX_LANES)
         sampled, known = next(lanes for least, lanes in _LANES.items() if eps >= least)
         wanted = sampled if self.sampled else known
+        full = [s.batch_size for s in self.known if isinstance(s, PythonModel) and s.batch_size]
+        if full:
+            # A network's step costs little more for many paths, so take all that a short run needs.
+            wanted = min(*full, max(16, round(0.5 / eps**2)))
         if not traceable(self.sampled):
             # Small batches lose little when a Python sampler fails.
             wanted = 16
