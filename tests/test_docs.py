@@ -22,6 +22,8 @@ def code(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(code, PAGES)), ids=name)
 def test_the_code_on_a_page_runs(page, tmp_path):
+    if "transformers" in code(page):
+        pytest.importorskip("transformers")
     (tmp_path / "page.py").write_text(code(page), "utf-8")
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

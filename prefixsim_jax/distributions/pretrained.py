@@ -82,9 +82,7 @@ class TransformersModel(PythonModel):
         room = max(1, (self.context or 0) + 1 - len(self.prompt))
         self.n = room if n is None else checks.positive_int(n, "n")
         self._check_fit(len(self.prompt), self.n)
-        ends = module.generation_config.eos_token_id
-        ends = [] if ends is None else np.ravel(ends).tolist()
-        self._ends = tuple(sorted({end for end in ends if 0 <= end < self.vocabulary}))
+        self._ends, self.pads = self._special("eos_token_id"), self._special("pad_token_id")
         self.end = min(self._ends, default=None)
         self.batch_size = _batch_size(module, len(self.prompt) + self.n)
 
@@ -120,16 +118,16 @@ class TransformersModel(PythonModel):
             raise TypeError(f"a prompt must be text or token ids, got {type(prompt).__name__}")
         if len(ids) == 1 and isinstance(ids[0], list):
             ids = ids[0]  # A tokenizer's batch of one.
-        start = self.module.generation_config.bos_token_id
-        if not ids and start is not None and start < self.vocabulary:
-            ids = [start]
+        ids = ids or self._special("bos_token_id")
         return tuple(checks.token_id(i, self.vocabulary, "each token of a prompt") for i in ids)
 
     def teacher_forced(
         self, x: np.ndarray, lengths: np.ndarray, prompts: Sequence[Prompt] | None = None
     ) -> Iterator[np.ndarray]:
         """As in `PythonModel`, in float32, from passes that each hold about 64 MB of logits."""
-        x, lengths = np.asarray(x), np.minimum(lengths, np.shape(x)[1])
+        x = np.asarray(x)
+        before_end = (np.isin(x, self.ends).cumsum(1) == 0).sum(1)
+        lengths = np.minimum(lengths, np.minimum(before_end + 1, x.shape[1]))
         ids = [self.prompt] * len(x) if prompts is None else [self.encode(p) for p in prompts]
         if len(ids) != len(x):
             raise ValueError(f"there are {len(ids)} prompts for {len(x)} rows")
@@ -183,6 +181,11 @@ class TransformersModel(PythonModel):
     @cached_property
     def _takes_padding(self) -> bool:
         return self._cached().takes_padding()
+
+    def _special(self, name: str) -> tuple[int, ...]:
+        """A setting of the `generation_config`, which may be None, an id or a list of them."""
+        ids = np.ravel(getattr(self.module.generation_config, name)).tolist()
+        return tuple(sorted({i for i in ids if i is not None and 0 <= i < self.vocabulary}))
 
     def _cached(self) -> CachedRows:
         return CachedRows(self.module, self.vocabulary, self._count)

@@ -122,6 +122,8 @@ class PythonModel(Masses):
     can_sample = True
     # The tokens before the string, which a repetition penalty counts as seen.
     prompt: tuple[int, ...] = ()
+    # Tokens other than its ends with which a decoder fills a recorded row up after its end.
+    pads: tuple[int, ...] = ()
     # The paths to follow at once, for a model that is slow on fewer and has no room for more.
     batch_size: int | None = None
     # The tokens that it has read so far, if it counts them.

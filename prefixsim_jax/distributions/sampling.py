@@ -153,7 +153,7 @@ class SampledPythonModel(PythonModel):
     def __init__(self, model: PythonModel, sampling: Sampling) -> None:
         self.model, self.sampling, self.prompt = model, sampling, model.prompt
         self.n, self.vocabulary, self.end = model.n, model.vocabulary, model.end
-        self.batch_size = model.batch_size
+        self.pads, self.batch_size = model.pads, model.batch_size
 
     @property
     def ends(self) -> tuple[int, ...]:

@@ -156,6 +156,28 @@ def test_estimates_cover_the_truth_and_count_each_token_once(shared, key):
 
 
 @needs_extra
+@pytest.mark.parametrize("pad", [0, 4])
+def test_an_audit_of_generate_reads_past_neither_end_token_nor_into_the_padding(pad):
+    torch, module = import_module("torch"), tiny(eos_token_id=[4, 1], pad_token_id=pad)
+    settings = {"do_sample": True, "temperature": 2.0, "repetition_penalty": 1.5}
+    rows = [
+        module.generate(torch.tensor([prompt] * 200), max_new_tokens=6, **settings)[
+            :, len(prompt) :
+        ]
+        for prompt in ([2], PROMPT)
+    ]
+    rows = [row for pair in zip(*rows, strict=True) for row in pair]
+    model, own = ps.from_transformers(module, n=6), [[2], PROMPT] * 200
+    found = ps.audit(rows, ps.with_sampling(model, 2.0, repetition=1.5), ALPHA, prompts=own)
+    assert not found.rejected
+    drawn = [next((i + 1 for i, t in enumerate(row) if t in (1, 4)), len(row)) for row in rows]
+    assert found.tokens == sum(drawn) < sum(map(len, rows))
+    assert found.tokens - 400 < found.model_tokens == model.model_tokens < found.tokens
+    assert ps.audit(rows, model, ALPHA, prompts=own).rejected
+    assert ps.audit([[1, 2]], model).rejected
+
+
+@needs_extra
 def test_the_other_estimators_take_it(key):
     model, p = ps.from_transformers(tiny(), PROMPT, 3), exact(tiny())
     uniform = ps.TokenModel(lambda *_: ((), np.zeros(V)), (), (), 3, V)
@@ -256,6 +278,17 @@ def test_distilgpt2_by_name_is_greedy_as_generate_is(key):
     x, logs = ps.with_sampling(model, 0, repetition=1.1).sample_and_log_prob(key, 2)
     assert x.tolist() == [written[0, 2:].tolist()] * 2
     assert logs.tolist() == [0, 0]
+
+
+@needs_extra
+def test_distilgpt2_is_audited_with_the_hidden_top_k_of_generate():
+    import_module("torch").manual_seed(0)
+    model = ps.from_transformers("distilbert/distilgpt2", "Hello there", 16)
+    inputs = model.tokenizer(["Hello there"] * 16, return_tensors="pt")
+    x = model.module.generate(**inputs, do_sample=True, max_new_tokens=16)[:, 2:]
+    assert not ps.audit(x, ps.with_sampling(model, top_k=50), ALPHA).rejected
+    # A token lies past rank 50 about one time in five, so a pass has a chance below 1e-6.
+    assert ps.audit(x, model).rejected
 
 
 def test_the_library_does_not_import_torch_and_names_the_missing_extra():

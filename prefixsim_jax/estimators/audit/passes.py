@@ -81,7 +81,8 @@ def follow(passes: Sequence[Any], rows: RowBatch, first: Array, recent: Array) -
     `first` is the number of its first row, and `recent` holds the rows before.
     """
     model, (lanes, width) = passes[0].model, rows.x.shape
-    columns, end = xp.concatenate([recent[:, :width], rows.x]).T, getattr(model, "end", None)
+    columns, ends = xp.concatenate([recent[:, :width], rows.x]).T, ends_of(model)
+    fillers = (*ends, *model.pads) if isinstance(model, PythonModel) else ends
 
     def step(carry: Any, depth: Array) -> tuple[Any, Reading]:
         states, trail, ended = carry
@@ -93,9 +94,10 @@ def follow(passes: Sequence[Any], rows: RowBatch, first: Array, recent: Array) -
             for each, state in zip(passes, states, strict=True)
         ]
         logits = on_host([logits for _, logits, _ in found])
-        laws, is_end = Laws(logits[0], on_host(found[0][2]), logits[1:]), tokens == end
-        trail, reading = read(trail, _after_end(laws, ended, end), column, inside)
-        reading = reading._replace(counted=reading.counted & ~(ended & is_end))
+        laws = Laws(logits[0], on_host(found[0][2]), logits[1:])
+        is_end, fills = (xp.isin(tokens, np.array(ids, np.int32)) for ids in (ends, fillers))
+        trail, reading = read(trail, _after_end(laws, ended, fillers), column, inside)
+        reading = reading._replace(counted=reading.counted & ~(ended & fills))
         return ([state for state, *_ in found], trail, ended | is_end), reading
 
     trail = Trail.start(
@@ -106,11 +108,17 @@ def follow(passes: Sequence[Any], rows: RowBatch, first: Array, recent: Array) -
     return jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, *x.shape[2:]), readings)
 
 
-def _after_end(laws: Laws, ended: Array, end: int | None) -> Laws:
-    """Only `end` follows `end`, whatever logits the model gives there."""
-    if end is None or not (is_traced(ended) or ended.any()):
+def ends_of(model: Distribution | PythonModel) -> tuple[int, ...]:
+    if isinstance(model, PythonModel):
+        return model.ends
+    return () if (end := getattr(model, "end", None)) is None else (end,)
+
+
+def _after_end(laws: Laws, ended: Array, fillers: tuple[int, ...]) -> Laws:
+    """Only `fillers` follow an end token, whatever logits the model gives there."""
+    if not fillers or not (is_traced(ended) or ended.any()):
         return laws
-    only = np.where(np.arange(laws.asked.shape[1]) == end, 0, -np.inf).astype(np.float32)
+    only = np.where(np.isin(np.arange(laws.asked.shape[1]), fillers), 0, -np.inf).astype(np.float32)
     return jax.tree.map(lambda logits: xp.where(ended[:, None], only[None], logits), laws)
 
 

@@ -29,15 +29,25 @@ class Audit(Pytree):
 
     Under a trace, an invalid token or law makes `p_value` and `low` NaN, and `rejected` true. The
     causes are found in Python: return the `Audit` from the traced function, and read them there.
+
+    Attributes:
+        model_tokens: as in `Estimate`.
     """
 
     static = ("_bettor", "_asked", "_listed")
 
     def __init__(
-        self, bettor: Bettor, ledger: Ledger, rows: Any, asked: Sampling, listed: int | None = None
+        self,
+        bettor: Bettor,
+        ledger: Ledger,
+        rows: Any,
+        asked: Sampling,
+        listed: int | None = None,
+        model_tokens: int | None = None,
     ) -> None:
         self._bettor, self._ledger, self._rows = bettor, ledger, rows
         self._asked, self._listed = asked, listed
+        self.model_tokens = model_tokens
         self._low = bettor.low(ledger)
 
     @property

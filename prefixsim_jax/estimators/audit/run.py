@@ -13,11 +13,11 @@ from prefixsim_jax import checks
 from prefixsim_jax.arrays import xp
 from prefixsim_jax.chunking import lanes_for
 from prefixsim_jax.distributions.base import Distribution
-from prefixsim_jax.distributions.python import PythonModel
+from prefixsim_jax.distributions.python import PythonModel, token_meter
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.estimators import engine
 from prefixsim_jax.estimators.audit.evidence import Bettor, Ledger
-from prefixsim_jax.estimators.audit.passes import JaxPass, PythonPass, follow
+from prefixsim_jax.estimators.audit.passes import JaxPass, PythonPass, ends_of, follow
 from prefixsim_jax.estimators.audit.reading import WINDOW, Reading
 from prefixsim_jax.estimators.audit.result import Audit
 from prefixsim_jax.estimators.audit.rows import RowArray, RowBatch, RowStream
@@ -80,9 +80,10 @@ def audit(
     estimator = Auditor(bettor, model.n, lanes)
     asked = getattr(model, "sampling", Sampling())
     listed = getattr(passes[0].model, "listed", None) if isinstance(model, PythonModel) else None
+    model_tokens = token_meter(model, *suspects.values())
 
     def report(run: engine.Run[AuditState]) -> Audit:
-        return Audit(bettor, run.state.ledger, run.state.rows, asked, listed)
+        return Audit(bettor, run.state.ledger, run.state.rows, asked, listed, model_tokens())
 
     def estimate(key: Words, inputs: Sequence[Any]) -> Audit:
         run = engine.run(estimator, key, inputs, report, progress)
@@ -175,10 +176,11 @@ def _lanes(passes: Sequence[Any], n: int, bettor: Bettor, batch_size: int | None
 def _check_rows(state: AuditState, model: Model) -> None:
     if not state.ledger.tokens:
         raise ValueError("there are no tokens to audit")
-    lengths, end = (state.recent >= 0).sum(1)[-int(state.rows) :], getattr(model, "end", None)
-    if end is not None and np.ptp(lengths) and not (state.recent == end).any():
+    lengths, ends = (state.recent >= 0).sum(1)[-int(state.rows) :], ends_of(model)
+    if ends and np.ptp(lengths) and not np.isin(state.recent, ends).any():
         warnings.warn(
-            f"the rows differ in length, but none holds the end token {end}. If it was stripped, "
-            "put it back: it was drawn too, and without it right samples can be rejected",
+            f"the rows differ in length, but none holds the end token {ends[0]}. If it was "
+            "stripped, put it back: it was drawn too, and without it right samples can be "
+            "rejected",
             stacklevel=5,
         )
