@@ -40,6 +40,7 @@ plugins:
 nav:
   - Start: index.md
   - Guides:
+      - guides/test-my-sampler.md
       - guides/compare-two-models.md
       - guides/audit-a-sampler.md
       - guides/measure-a-bound.md

@@ -76,7 +76,6 @@ NEUTRAL = {
     "trace": handlers.trace,
 }
 REFUSED = {
-    "condition": (partial(handlers.condition, data={"a": 1}), "'a' is observed"),
     "seed": (partial(handlers.seed, rng_seed=0), "'a' has a fixed or shared key"),
     "block": (partial(handlers.block, hide=["a"]), "'b' depends on something"),
 }
@@ -110,9 +109,7 @@ def test_a_seed_around_the_whole_model_is_accepted_and_left_usable():
     assert seeded.rng_key == handlers.seed(model, 0).rng_key
 
 
-@pytest.mark.parametrize(
-    ("name", "around"), [*itertools.product(["condition", "block"], [False, True]), ("seed", False)]
-)
+@pytest.mark.parametrize(("name", "around"), [("block", False), ("block", True), ("seed", False)])
 def test_handlers_that_leave_no_law_to_read(name, around):
     handler, message = REFUSED[name]
     for seed in 2, 3:

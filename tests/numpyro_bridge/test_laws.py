@@ -98,8 +98,8 @@ class Loaded(dist.BernoulliProbs):
     [
         (lambda: numpyro.sample("z", dist.Normal()), "'z' is Normal"),
         (lambda: numpyro.sample("z", dist.Poisson(1.0)), "'z' is Poisson"),
-        (lambda: numpyro.sample("z", dist.Bernoulli(0.5), obs=1), "'z' is observed"),
-        (lambda: numpyro.factor("z", 1.0), "'z' is observed or a factor"),
+        (lambda: numpyro.sample("z", dist.Bernoulli(0.5), obs=1), "no sample sites that are not"),
+        (lambda: numpyro.factor("z", 1.0), "no sample sites that are not"),
         (lambda: numpyro.sample("z", Loaded(0.5)), "'z' is Loaded, which changes sample"),
         (lambda: numpyro.sample("z", dist.DiscreteUniform(0, 10**8)), "'z' has 1 entries"),
         (

@@ -1,7 +1,7 @@
 """The calls, scans and branches of a traced program, which the graph looks inside.
 
-JAX promises nothing about a primitive's parameters. So this is the one place that reads them, and
-an equation with an unknown parameter, or with types that do not fit, has no form.
+JAX promises nothing about a primitive's parameters. So an equation with an unknown parameter, or
+with types that do not fit, has no form.
 """
 
 from collections.abc import Sequence

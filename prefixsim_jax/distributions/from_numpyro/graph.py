@@ -1,6 +1,6 @@
 """A traced model as one flat graph: calls inlined, scans unrolled, and branches merged."""
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -66,7 +66,27 @@ class FlatGraph:
         self._readings: dict[int, Form | Operation] = {}
         self._constants: dict[Any, Term] = {}
         self._repeated: Iterator[Term] = iter(())
+        # Equations and constants are known by their ids, so their programs must stay alive.
+        self._programs = [program]
         self.outputs = self._call(program, [self.key])
+
+    def call(self, function: Callable[..., Any], arguments: Sequence[Term]) -> list[Term]:
+        """The terms for the results of a function of terms."""
+        types = (jax.ShapeDtypeStruct(*term.type) for term in arguments)
+        with jax.disable_jit(False):
+            self._programs.append(jax.make_jaxpr(function)(*types))
+        return self._call(self._programs[-1], arguments)
+
+    def inside(self, term: Term) -> Term | None:
+        """The same value from smaller operations, for a table, a branch or a custom derivative."""
+        assert term.operation is not None
+        if term.operation.name == "table":
+            return self.call(term.operation.apply, term.inputs)[0]
+        if term.operation.name == "cond":
+            return self._cond(Cond(term.operation.params["branches"]), [*term.inputs])[term.result]
+        if term.operation.name in ("custom_jvp_call", "custom_vjp_call"):
+            return self._call(term.operation.params["call_jaxpr"], term.inputs)[term.result]
+        return None
 
     def _call(self, program: ClosedJaxpr, arguments: Sequence[Term]) -> list[Term]:
         body = program.jaxpr

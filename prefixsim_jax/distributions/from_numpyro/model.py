@@ -1,14 +1,12 @@
 """The walk over a model's bits."""
 
 import copy
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -18,18 +16,16 @@ from prefixsim_jax.distributions.from_numpyro import network
 from prefixsim_jax.distributions.from_numpyro.coding import Coding
 from prefixsim_jax.distributions.from_numpyro.reordered import reordered
 from prefixsim_jax.distributions.from_numpyro.schedule import Bit, Memory, Schedule, Store, schedule
-from prefixsim_jax.distributions.nodes import Coin, Node
+from prefixsim_jax.distributions.from_numpyro.sites import SiteDistribution, halved
 
 # The registers and the values of a `Memory`.
 State = tuple[list[Array], Array]
 
-# Chances below exp(this) are scaled up before they are added, lest they underflow.
-_FAINT = -30
 # How many paths look for the site behind an invalid edge.
 _SCOUTS = 1024
 
 
-class Model(Distribution):
+class Model(SiteDistribution):
     """The joint law of a model's sites, each written in binary, in the order they are drawn.
 
     A path costs one run of the model, and for each bit a pass over its site's possible values.
@@ -38,18 +34,10 @@ class Model(Distribution):
 
     static = ("n", "coding", "_network")
 
-    def __init__(self, model: Callable[[], Any]) -> None:
-        self._network, self._constants = network.read(model)
+    def __init__(self, reading: network.Reading) -> None:
+        self._network, self._constants = network.folded(reading)
         self.coding = Coding.of(self._network)
         self.n = sum(self.coding.widths)
-
-    def encode(self, values: Mapping[str, ArrayLike]) -> Array:
-        """The strings, shape (..., n), of the sites' values, which may share leading axes."""
-        return self.coding.encode(values)
-
-    def decode(self, x: ArrayLike) -> dict[str, Array]:
-        """The sites' values for strings of shape (..., n)."""
-        return self.coding.decode(x)
 
     def recoded(self, coding: Coding) -> Distribution:
         """The same law in a coding with the same sites, and ranges at least as wide."""
@@ -87,27 +75,13 @@ class Model(Distribution):
         routine = jnp.where(depth + 1 < self.n, after.routine, 0)
         return lax.switch(routine, routines, memory, after.piece), memory.values
 
-    def marginal(self, state: State, depth: Array) -> Array:
-        return self.edges(state, depth)[1]
-
-    def edges(self, state: State, depth: Array, reached: ArrayLike = True) -> tuple[Array, Array]:
-        zero, one = self._split(state, depth)[0]
-        return zero, one
-
-    def node(self, state: State, depth: Array, reached: ArrayLike = True) -> Node:
-        (zero, one), logs = self._split(state, depth)
-        return Coin(zero, one, self.flip, jnp.asarray(reached), (logs[0], logs[1]))
-
     def _split(self, state: State, depth: Array) -> tuple[Array, Array]:
         """The chances of the two bits, and their logs, from the values that each leaves open."""
 
         def split(store: Store, memory: Memory, bit: Bit) -> tuple[Array, Array]:
             logs = getattr(memory, store.part)[store.array][bit.row, bit.entry].astype(float)
             values = bit.first + jnp.arange(len(logs), dtype=jnp.int32) - memory.values[bit.cell]
-            halves = jnp.stack([values, values - bit.weight])
-            inside = ((halves >= 0) & (halves < bit.weight)) | jnp.isnan(logs)[None]
-            logs = jnp.where(inside, logs[None], -jnp.inf)
-            return _chances(logs), _log_chances(logs)
+            return halved(logs, values, bit.weight)
 
         bit = self._bit(depth)
         branches = [partial(split, store) for store in self._schedule.stores]
@@ -144,25 +118,10 @@ class Model(Distribution):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.1 pickled the model's function alone.
-        vars(self).update(vars(Model(state["_model"])) if "_model" in state else state)
-
-    def __repr__(self) -> str:
-        return f"Model(n={self.n}, sites={list(self.coding.by_name)})"
+        vars(self).update(
+            vars(Model(network.read(state["_model"]))) if "_model" in state else state
+        )
 
 
 def _idle(memory: Memory, piece: Array) -> list[Array]:
     return list(memory.registers)
-
-
-def _chances(logs: Array) -> Array:
-    top = lax.stop_gradient(logs.max())
-    halves = jnp.exp(logs - jnp.where((top < _FAINT) & (top > -jnp.inf), top, 0)).sum(1)
-    empty = halves.sum() == 0
-    return jnp.where(empty, np.array([1.0, 0.0]), halves / jnp.where(empty, 1, halves.sum()))
-
-
-def _log_chances(logs: Array) -> Array:
-    empty = (logs == -jnp.inf).all(1)
-    halves = jax.nn.logsumexp(jnp.where(empty[:, None], 0, logs), axis=1)
-    halves = jnp.where(empty, -jnp.inf, halves)
-    return jax.nn.log_softmax(jnp.where(empty.all(), np.array([0.0, -np.inf]), halves))

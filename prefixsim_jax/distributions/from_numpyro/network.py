@@ -84,12 +84,31 @@ class Network:
         return _read_again, (self.model, self._outline)
 
 
-def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
-    """The network of a model, and its constants, stacked by shape and type."""
-    program, names = tracing.trace(model)
+class Reading(NamedTuple):
+    """A model with its numbers still in it.
+
+    Attributes:
+        model: its function, unless that has traced arguments.
+        weights, powers: as in `tracing.Outputs`, by site.
+        constants: the values of the terms that have been computed.
+    """
+
+    model: Callable[[], Any] | None
+    graph: FlatGraph
+    shapes: dict[str, tuple[int, ...]]
+    draws: list[Draw]
+    weights: dict[str, Term]
+    powers: dict[str, Term]
+    constants: dict[Term, Any]
+
+
+def read(model: Callable[[], Any]) -> Reading:
+    """Trace a model, and check that its latent sites can be tabulated."""
+    program, layout = tracing.trace(model)
     graph = FlatGraph(program)
+    outputs: tracing.Outputs = jax.tree.unflatten(layout, graph.outputs)
     shapes, starts = {}, {}
-    for name, value in zip(names, graph.outputs, strict=True):
+    for name, value in outputs.latent.items():
         shapes[name] = value.type.shape
         if 0 in shapes[name]:
             raise ValueError(f"site {name!r} has no entries: its shape is {shapes[name]}")
@@ -97,6 +116,9 @@ def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
             starts[term] = name, i * math.prod(term.type.shape)
     visible = {term: starts[term][0] for term in graph.draws if term in starts}
     soundness.refuse_other_randomness(graph, visible)
+    seen = set(visible)
+    for name, term in [*outputs.weights.items(), *outputs.powers.items()]:
+        soundness.refuse_hidden(graph, name, [term], seen)
 
     draws: dict[Term, Draw] = {}
     values: dict[Term, Any] = {}
@@ -108,14 +130,25 @@ def read(model: Callable[[], Any]) -> tuple[Network, list[Array]]:
         _refuse_large(name, term.type.shape, low, high)
         table = _table(hole, term.type.shape, ranges, low, high)
         draws[term] = Draw(*starts[term], low, high, term, table)
-    places, constants = _fold(list(draws.values()), values)
-    network = Network(shapes, list(draws.values()), places)
-    network.model = None if checks.is_traced(program.consts) else model
+    source = None if checks.is_traced(program.consts) else model
+    return Reading(
+        source, graph, shapes, [*draws.values()], outputs.weights, outputs.powers, values
+    )
+
+
+def folded(reading: Reading) -> tuple[Network, list[Array]]:
+    """The network of the latent sites, and its constants, stacked by shape and type.
+
+    This uses the reading up.
+    """
+    places, constants = _fold(reading.draws, reading.constants)
+    network = Network(reading.shapes, reading.draws, places)
+    network.model = reading.model
     return network, constants
 
 
 def _read_again(model: Callable[[], Any], outline: Hashable) -> Network:
-    network, _ = read(model)
+    network, _ = folded(read(model))
     if network._outline != outline:
         raise ValueError("the NumPyro model, or the x64 setting, has changed since it was pickled")
     return network

@@ -11,12 +11,19 @@ from prefixsim_jax.programs import reading
 
 
 class Operation:
-    """A function from arrays to a list of arrays, known by its name and settings."""
+    """A function from arrays to a list of arrays, known by its name and settings.
+
+    `params` are those of its JAX primitive, if it has one.
+    """
 
     def __init__(
-        self, name: str, settings: Hashable, apply: Callable[..., Sequence[Array]]
+        self,
+        name: str,
+        settings: Hashable,
+        apply: Callable[..., Sequence[Array]],
+        params: Any = None,
     ) -> None:
-        self.name, self.settings, self.apply = name, settings, apply
+        self.name, self.settings, self.apply, self.params = name, settings, apply, params
         self._hash = hash((name, settings))
 
     def __hash__(self) -> int:
@@ -42,7 +49,8 @@ def of_equation(eqn: JaxprEqn) -> Operation:
         return result if primitive.multiple_results else [result]
 
     # A custom derivative is made anew by each trace; the function's name and body stand for it.
-    return Operation(primitive.name, (reading.settings(eqn, False), *_functions(eqn)), apply)
+    settings = reading.settings(eqn, False), *_functions(eqn)
+    return Operation(primitive.name, settings, apply, params)
 
 
 def _functions(eqn: JaxprEqn) -> Iterator[str | None]:

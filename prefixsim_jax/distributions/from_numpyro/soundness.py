@@ -39,21 +39,25 @@ def refuse_other_randomness(graph: FlatGraph, names: Mapping[Term, str]) -> None
     seen: set[Term] = set(names)
     users: dict[Any, Term] = {}
     for draw, name in names.items():
-        needed = ancestors(_operands(graph.draws[draw]), seen)
-        seen.update(needed)
-        for term in needed:
-            if term is graph.key or term in graph.draws or term.impure:
-                raise ValueError(
-                    f"site {name!r} depends on something that is not among the model's sites: a "
-                    "site hidden by handlers.block, numpyro.prng_key(), a subsampled plate, a "
-                    "param with a random initial value, or a side effect"
-                )
+        refuse_hidden(graph, name, _operands(graph.draws[draw]), seen)
         for hole in holes(graph.draws[draw]):
             if hole.family is not families.fixed and not _fresh(graph, hole.key, draw, users):
                 raise ValueError(
                     f"site {name!r} has a fixed or shared key, from rng_key= or handlers.seed, so "
                     "its draws are not independent; pass the model without it"
                 )
+
+
+def refuse_hidden(graph: FlatGraph, name: str, roots: Sequence[Term], seen: set[Term]) -> None:
+    """The roots may be random only through `seen`, to which all that they need is added."""
+    needed = ancestors(roots, seen)
+    seen.update(needed)
+    if any(term is graph.key or term in graph.draws or term.impure for term in needed):
+        raise ValueError(
+            f"site {name!r} depends on something that is not among the model's sites: a site "
+            "hidden by handlers.block, numpyro.prng_key(), a subsampled plate, a param with a "
+            "random initial value, or a side effect"
+        )
 
 
 def holes(hole: Hole | Branches) -> Iterator[Hole]:

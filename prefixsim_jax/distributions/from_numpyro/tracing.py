@@ -5,9 +5,10 @@ each site as NumPyro would sample it, also inside `scan` and `cond`.
 """
 
 import copy
+from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from jax.interpreters import ad, batching
 from numpyro import handlers
 from numpyro.primitives import Messenger
 
-from prefixsim_jax.distributions.from_numpyro import families, laws
+from prefixsim_jax.distributions.from_numpyro import densities, families, laws
 
 # Marks the sites that got a hole. A scan reports its sites again, to the handlers outside it.
 _DRAWN = "prefixsim_drawn"
@@ -38,20 +39,33 @@ def refuse_transformed(*_: Any, name: str, **__: Any) -> NoReturn:
 batching.primitive_batchers[hole] = ad.primitive_jvps[hole] = refuse_transformed
 
 
-def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, list[str]]:
-    """A program from a key to the values of the sample sites, and their names."""
-    sites = _Sites()
+class Outputs(NamedTuple):
+    """What is recorded of a model, by site. Without observations it is `latent` alone.
 
-    def values(key: Array) -> list[Array]:
+    Attributes:
+        latent: the values of the sites that are not observed.
+        weights: the log densities of the sites whose values are given.
+        powers: for the other sites, the powers to which masks and scales raise their chances.
+    """
+
+    latent: OrderedDict[str, Any]
+    weights: OrderedDict[str, Any]
+    powers: OrderedDict[str, Any]
+
+
+def trace(model: Callable[[], Any]) -> tuple[ClosedJaxpr, Any]:
+    """A program from a key to the leaves of the model's `Outputs`, and their tree structure."""
+
+    def outputs(key: Array) -> Outputs:
+        sites = _Sites()
         with handlers.block(), sites, handlers.substitute(substitute_fn=_make_hole):
             _reseeded(handlers.seed(model, key), key)()
-        return list(sites.values.values())
+        return sites.outputs()
 
     with jax.disable_jit(False):
-        program = jax.make_jaxpr(values)(jax.eval_shape(jax.random.key, 0))
-    if not sites.values:
-        raise ValueError("the model has no sample sites, or handlers.block hides them all")
-    return program, list(sites.values)
+        key = jax.eval_shape(jax.random.key, 0)
+        program, shapes = jax.make_jaxpr(outputs, return_shape=True)(key)
+    return program, jax.tree.structure(shapes)
 
 
 def _reseeded(model: Any, key: Array) -> Any:
@@ -73,17 +87,35 @@ def _reseeded(model: Any, key: Array) -> Any:
 class _Sites(Messenger):
     def __init__(self) -> None:
         super().__init__()
-        self.values: dict[str, Any] = {}
+        self.sites: dict[str, dict[str, Any]] = {}
+        self.values: OrderedDict[str, Any] = OrderedDict()
 
     def postprocess_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "sample":
-            _refuse_observed(msg)
-            if msg["name"] in self.values:
+            if msg["name"] in self.sites:
                 raise ValueError(f"site {msg['name']!r} is sampled twice")
-            self.values[msg["name"]] = msg["value"] if _DRAWN in msg["infer"] else _set_value(msg)
+            self.sites[msg["name"]] = dict(msg)
+            if not msg["is_observed"]:
+                drawn = _DRAWN in msg["infer"]
+                self.values[msg["name"]] = msg["value"] if drawn else _set_value(msg)
+
+    def outputs(self) -> Outputs:
+        if not self.values:
+            raise ValueError(
+                "the model has no sample sites that are not observed, or handlers.block hides them"
+            )
+        found = Outputs(self.values, OrderedDict(), OrderedDict())
+        for name, site in self.sites.items() if len(self.values) < len(self.sites) else ():
+            if site["is_observed"] or _DRAWN not in site["infer"]:
+                found.weights[name] = _weight(site)
+            elif (power := densities.power(site["fn"], site["scale"])) is not None:
+                found.powers[name] = jnp.broadcast_to(power, jnp.shape(site["value"]))
+        return found
 
 
 def _make_hole(site: dict[str, Any]) -> Array | None:
+    if site["type"] == "sample" and site["is_observed"]:
+        _line_up(site)
     if site["type"] != "sample" or site["value"] is not None:
         return None
     law = laws.read(site["fn"], site["name"])
@@ -105,6 +137,13 @@ def _bind(name: str, key: Array | None, law: laws.SiteLaw, shape: tuple[int, ...
     return hole.bind(*map(jnp.asarray, operands), name=name, family=law.family, shape=shape)
 
 
-def _refuse_observed(site: dict[str, Any]) -> None:
-    if site["is_observed"]:
-        raise ValueError(f"site {site['name']!r} is observed or a factor; only a prior can be read")
+def _line_up(site: dict[str, Any]) -> None:
+    """A scan stacks laws and values apart, and mismatches them if a value has more axes."""
+    law, shape = site["fn"], jnp.shape(site["value"])
+    if (extra := len(shape) - len(law.shape())) > 0:
+        site["fn"] = law.expand(shape[:extra] + law.batch_shape)
+
+
+def _weight(site: dict[str, Any]) -> Array:
+    logs = densities.log_likelihood(site["fn"], jnp.asarray(site["value"]))
+    return logs if site["scale"] is None else site["scale"] * logs
