@@ -25,8 +25,9 @@ from prefixsim_jax.estimators.tv.sandwich import least_telescoped
 # The gap falls like m**-0.5 for equal distributions and like 1/m for others. This lies between.
 _DECAY = 0.75
 # A few paths often miss a wide gap. So the forecast starts from about that of equal distributions,
-# this share of the log ratio's deviation, and trusts it as much as so many paths.
-_EQUAL_GAP, _TRUST = 0.25, 4
+# this share of the log ratio's deviation, and trusts it as much as so many paths. A decision starts
+# lower, since it may end before a larger m pays.
+_EQUAL_GAP, _DECIDING_EQUAL_GAP, _TRUST = 0.4, 0.25, 4
 # The most that m grows in a batch. A forecast from a much smaller m is too rough to go further on.
 # A decision may need few paths, and then an m that overshoots is most of its cost.
 _GROWTH, _DECIDING_GROWTH = 3, 1.6
@@ -214,7 +215,8 @@ def _radius(means: PathMeans, settings: Settings) -> Array:
 def _next_m(forecast: Forecast, radius: Array, settings: Settings) -> tuple[Array, Array]:
     """The m whose gap is the radius, as far as one step goes; and whether it is near enough."""
     means = forecast.means
-    gap = means.gap + (_EQUAL_GAP * means.noise - means.gap) / (1 + forecast.weight / _TRUST)
+    share = _DECIDING_EQUAL_GAP if settings.stop.decides else _EQUAL_GAP
+    gap = means.gap + (share * means.noise - means.gap) / (1 + forecast.weight / _TRUST)
     wanted = (xp.maximum(gap, 0) / radius) ** (1 / _DECAY)
     fall = (forecast.older / forecast.weight) ** (_FALL / (1 + forecast.weight / _MATURE))
     change = xp.clip(wanted, fall, _DECIDING_GROWTH if settings.stop.decides else _GROWTH)
