@@ -21,7 +21,7 @@ TOKENS = (
     Chain(((0.2, 0.5, 0.3), (0.4, 0.3, 0.3), (0.2, 0.2, 0.6)), 2),
 )
 # No formula gives the multilevel method's cost. This is its median on MU and TAU at eps = 0.05.
-SAMPLES = 880_000
+SAMPLES = 890_000
 
 
 def _hidden() -> tuple[ps.Oracle, ps.Oracle]:
