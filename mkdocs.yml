@@ -49,6 +49,7 @@ nav:
   - Library:
       - library.md
       - estimators.md
+      - audit-command.md
       - samplers.md
       - numpyro.md
       - scale.md

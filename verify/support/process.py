@@ -3,6 +3,9 @@
 import atexit
 import gc
 import os
+import signal
+import threading
+from contextlib import ExitStack
 
 
 def cores() -> int:
@@ -17,3 +20,10 @@ def collect_seldom() -> None:
     """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def interrupt_on_termination(stack: ExitStack) -> None:
+    """A job that is cancelled still ends its sampler's processes, and reports what it has."""
+    if threading.current_thread() is threading.main_thread():
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)

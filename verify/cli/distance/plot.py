@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from prefixsim_jax import sat
-from verify.cli.distance.terminal import say
+from verify.cli.labels import say
 from verify.support import pictures
 
 _NAMED = 5

@@ -2,9 +2,7 @@
 
 import math
 import os
-import signal
 import sys
-import threading
 from contextlib import ExitStack
 from decimal import Decimal
 from functools import partial
@@ -23,6 +21,7 @@ from verify.cli.distance.oracles import SamplerSide, sides_of
 from verify.cli.distance.request import Request
 from verify.cli.errors import refuse
 from verify.support import output
+from verify.support.process import interrupt_on_termination
 
 STATUS = {"close": 0, "far": 1, "undecided": 3}
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
@@ -35,7 +34,7 @@ def run(request: Request) -> int:
     own = bool(request.sampler or request.program is not None)
     formula = samplers.formula_of(request.file, request.n, own)
     with ExitStack() as stack:
-        _interrupt_on_termination(stack)
+        interrupt_on_termination(stack)
         sides = sides_of(request, formula, stack)
         _start_jax(shared=any(side.sampler.function for side in sides))
         oracle = sides[0].oracle
@@ -77,13 +76,6 @@ def _start_jax(shared: bool) -> None:
             os.environ[_PREALLOCATE] = "false"
             stack.callback(os.environ.pop, _PREALLOCATE)
         jax.devices()
-
-
-def _interrupt_on_termination(stack: ExitStack) -> None:
-    """A job that is cancelled still ends its sampler's processes, and reports what it has."""
-    if threading.current_thread() is threading.main_thread():
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
 
 
 def _reference(

@@ -6,20 +6,13 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
-import typer
-
 import prefixsim_jax as ps
 from prefixsim_jax import sat
-from verify.support.output import printable
+from verify.cli.labels import say
 
 Document = dict[str, Any]
 
-_MARGIN, _MOST_CASES, _MOST_LITERALS = 13, 8, 40
-
-
-def say(label: str, text: str, err: bool = False) -> None:
-    indented = printable(text).replace("\n", "\n" + " " * _MARGIN)
-    typer.echo(f"{label:<{_MARGIN}}{indented}", err=err)
+_MOST_CASES, _MOST_LITERALS = 8, 40
 
 
 def counting(formula: sat.Formula) -> None:
