@@ -78,7 +78,7 @@ def put(array: Array, index: Any, values: ArrayLike) -> Array:
 
 def running_max(x: Array) -> Array:
     """Along the last axis."""
-    return (jnp if checks.is_traced(x) else np).maximum.accumulate(x, axis=-1)  # type: ignore[return-value]
+    return (jnp if checks.is_traced(x) else np).maximum.accumulate(x, axis=-1)
 
 
 def segment_sums(x: Array, starts: np.ndarray) -> Array:

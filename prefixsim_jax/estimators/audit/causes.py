@@ -1,6 +1,7 @@
 """Naming the cause of a rejection, and saying what a pass has ruled out."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -12,12 +13,12 @@ from scipy import special
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.estimators.audit.chains import Chains
 from prefixsim_jax.estimators.audit.evidence import RECORDED, Bettor, Ledger
-from prefixsim_jax.estimators.audit.search import CUTS, ChainSearch
-from prefixsim_jax.estimators.audit.suspects import SETTINGS
+from prefixsim_jax.estimators.audit.search import CUTS, RIVAL, ChainSearch, rounded_outwards
+from prefixsim_jax.estimators.audit.suspects import SETTINGS, Family
 
 Range = tuple[float, float]
 # The factor on the chances beyond a cut: for rounding, and for the noise that `near` tolerates.
-_LEAK, _NOISY_LEAK = 1e-3, 0.1
+_LEAKS = 1e-3, 0.1
 # A chain is no explanation if its own test gives a smaller p-value.
 _MISFIT = 1e-4
 
@@ -35,38 +36,38 @@ def diagnose(bettor: Bettor, ledger: Ledger, asked: Sampling, listed: int | None
         return Diagnosis({"impossible": None})
     early, final = (_by_cause(bettor, x) for x in (ledger.early, ledger.likelihood.total))
     record = jax.tree.map(lambda x: x[: min(int(ledger.tokens), RECORDED)], ledger.record)
-    chains = Chains(record, _NOISY_LEAK if bettor.near else _LEAK, listed)
-    names = [*CUTS, "temperature", *["repetition"] * (listed is None)]
-    fits = False
-    if chains.tokens:
-        search = ChainSearch(chains, asked, bettor.vocabulary, names)
-        best = search.best()
-        # A bet that learns also wins from noise, and from tokens that are not listed.
-        exact = not (bettor.near or listed)
-        rivals = (
-            set(early) - {*SETTINGS, "impossible"} if exact else {"dependent", *bettor.suspects}
-        )
-        fits = search.mixture() > max(early[name] for name in rivals) - 2 * (
-            not search.changed(best)
-        )
-        fits = fits and (bool(bettor.near) or chains.misfit(best) > _MISFIT)
-        if fits and (found := _settings(bettor, search, best, max(early.values()) * exact)).causes:
+    searches = (
+        ChainSearch(Chains(record, leak, listed), asked, bettor.vocabulary, _searched(listed))
+        for leak in (_LEAKS if bettor.near else _LEAKS[:1])
+    )
+    fitted = ((search, search.best()) for search in searches)
+    search, best = max(fitted, key=lambda pair: pair[0].base + pair[0].score(pair[1]))
+    chains = search.chains
+    # A bet that learns also wins from noise, and from tokens that are not listed.
+    exact = not (bettor.near or listed)
+    rivals = early.keys() - SETTINGS if exact else {"dependent", *bettor.suspects}
+    fits = bettor.near or not chains.tokens or chains.misfit(best) > _MISFIT
+    if fits and search.mixture() > max(early[name] for name in rivals):
+        found = _settings(bettor, search, best, max(early.values()) if exact else 0)
+        if found.causes:
             return found
 
     leader = "impossible" if ledger.impossible else max(final, key=final.__getitem__)
     if leader not in SETTINGS:
         return Diagnosis({leader: None})
+    # A slight fault shows only in more tokens than are recorded.
+    if fits and exact and asked.neutral and not search.changed(best):
+        return _slight(bettor, ledger, final)
     return Diagnosis({"other": None})
 
 
 def ruled_out(bettor: Bettor, ledger: Ledger, listed: int | None) -> dict[str, list[Range]]:
     """The settings under which the tokens are less than alpha times as likely as they are now."""
-    found, start = {}, 0
-    for cause, settings, _ in bettor.families:
-        logs, start = ledger.likelihood.total[start : start + len(settings)], start + len(settings)
+    found = {}
+    for (cause, settings, _), logs in _by_family(bettor, ledger.likelihood.total):
         if cause not in SETTINGS or (listed and cause != "top_k"):
             continue
-        out = (np.asarray(logs) < math.log(bettor.alpha)) & (settings <= (listed or np.inf))
+        out = (logs < math.log(bettor.alpha)) & (settings <= (listed or np.inf))
         # Runs on either side of 1 are kept apart, since that is the model's own temperature.
         sides = out * np.where((settings > 1) & (cause == "temperature"), 2, 1)
         runs = groupby(zip(sides, settings.tolist(), strict=True), lambda pair: pair[0])
@@ -107,6 +108,28 @@ def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: flo
     return Diagnosis(causes, tuple(name for name in SETTINGS if name in open_names))
 
 
+def _slight(bettor: Bettor, ledger: Ledger, parts: dict[str, float]) -> Diagnosis:
+    """From the bets on single settings, which have seen all tokens."""
+    least, found = special.logsumexp(list(parts.values())) + math.log(bettor.alpha), {}
+    both = (_by_family(bettor, x) for x in (ledger.likelihood.total, ledger.early))
+    for ((cause, settings, _), logs), (_, early) in zip(*both, strict=True):
+        (allowed,) = np.nonzero(logs >= least)
+        if cause not in SETTINGS or parts[cause] < max(parts.values()) + math.log(RIVAL):
+            continue
+        # The first tokens tell against a setting that came on only later.
+        if early[logs.argmax()] >= math.log(bettor.alpha):
+            widest = [0, *settings, bettor.vocabulary if cause == "top_k" else 1]
+            low = 1 if cause == "repetition" and not allowed[0] else widest[allowed[0]]
+            found[cause] = rounded_outwards(low, max(widest[allowed[-1] + 1 :][:2]))
+    if len(found) > 1:
+        return Diagnosis({**found}, tuple(found))
+    return Diagnosis({**found} or {"other": None})
+
+
+def _searched(listed: int | None) -> list[str]:
+    return [*CUTS, "temperature", *["repetition"] * (listed is None)]
+
+
 def _effect(search: ChainSearch, chain: Sampling, name: str) -> float:
     """The mean distance by which one setting moves the laws. A penalty reorders the groups."""
     if name == "repetition":
@@ -115,8 +138,14 @@ def _effect(search: ChainSearch, chain: Sampling, name: str) -> float:
     return float(np.abs(np.subtract(*laws)).sum(1).mean() / 2)
 
 
+def _by_family(bettor: Bettor, values: jax.Array) -> Iterator[tuple[Family, np.ndarray]]:
+    ends = np.cumsum([len(family.stakes) for family in bettor.families])
+    return zip(bettor.families, np.split(np.asarray(values), ends[:-1]), strict=True)
+
+
 def _by_cause(bettor: Bettor, likelihood: jax.Array) -> dict[str, float]:
     """The log of each cause's part of the evidence."""
-    causes = np.repeat(*zip(*((f.cause, len(f.stakes)) for f in bettor.families), strict=True))
-    logs = np.asarray(likelihood) + bettor.log_stakes
-    return {str(name): float(special.logsumexp(logs[causes == name])) for name in np.unique(causes)}
+    parts: dict[str, float] = {}
+    for (cause, _, stakes), logs in _by_family(bettor, likelihood):
+        parts[cause] = np.logaddexp(parts.get(cause, -np.inf), special.logsumexp(logs, b=stakes))
+    return parts

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from prefixsim_jax.arrays import on_host
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.estimators.audit.groups import Groups, opens_tie
 from prefixsim_jax.estimators.audit.suspects import QUANTILES
@@ -24,7 +25,7 @@ class _Rising:
     def __init__(self, rows: np.ndarray) -> None:
         self.rows, self.last = rows, rows[:, -1]
         self._first = rows.shape[1] * np.arange(len(rows))
-        self._lifts = (self.last.max() + 1) * np.arange(len(rows))
+        self._lifts = (self.last.max(initial=0) + 1) * np.arange(len(rows))
         self._line = (rows + self._lifts[:, None]).ravel()
 
     @staticmethod
@@ -73,13 +74,14 @@ class Chains:
     """
 
     def __init__(self, record: Groups, leak: float, listed: int | None) -> None:
-        laws: Any = Groups(*map(np.asarray, record))
+        laws: Any = on_host(record)
         usable = laws.mass[np.arange(len(laws.drawn)), laws.drawn] > 0
         width = max(2, int(laws.size.any(0).sum()))
         self._laws: Any = Groups(*(x[usable, :width] if x.ndim > 1 else x[usable] for x in laws))
         self.tokens, self._leak, self._listed = int(usable.sum()), leak, listed
         self._rows = np.arange(self.tokens)
         self._ranked, self._warm = lru_cache(2)(self._rank), lru_cache(3)(self._temper)
+        self._top, self._within = lru_cache(64)(self._likeliest), lru_cache(64)(self._down_to)
 
     def log_likelihood(self, chain: Sampling) -> float:
         drawn = self._ranked(chain.repetition).drawn
@@ -89,7 +91,8 @@ class Chains:
         total = self._leak * sums.at(limit) + (1 - self._leak) * sums.at(np.minimum(place, limit))
         chances = np.maximum(weights[self._rows, drawn] * kept / total, 1e-300)
         # A token beyond the list shows only that no cut lies within the list.
-        return float(np.log(np.where(drawn < limit, chances, self._open(place, limit))).sum())
+        open_ended = np.where(place >= limit, 1, self._leak)
+        return float(np.log(np.where(drawn < limit, chances, open_ended)).sum())
 
     def law(self, chain: Sampling) -> np.ndarray:
         """The chance of each group, in the order after the chain's penalty."""
@@ -103,45 +106,52 @@ class Chains:
         """An asymptotic p-value of the chain itself, by where in its laws the tokens fall."""
         ranked, law = self._ranked(chain.repetition), self.law(chain)
         place = np.searchsorted(QUANTILES, law.cumsum(1) - law)
+        rank = np.ceil(np.log2(1 + ranked.sizes.rows[:, :-1])).astype(int)
         confidence = np.searchsorted(_CONFIDENCES, law[:, :1])
-        cell = 2 * (confidence * (len(QUANTILES) + 1) + place) + ranked.seen
         listed = ranked.drawn < self._limit(chain)
-        expected = np.bincount(cell[listed].ravel(), law[listed].ravel())
-        observed = np.bincount(cell[self._rows, ranked.drawn][listed], minlength=len(expected))
-        # The χ² law fails for cells that expect little, so they are given at least one token.
-        deviance = 2 * special.kl_div(observed + 1, expected + 1).sum()
-        return float(special.chdtrc(max(1, (expected > 0.5).sum()), deviance))
 
-    def _open(self, place: np.ndarray, limit: np.ndarray) -> np.ndarray:
-        return np.where(place >= limit, 1, self._leak)
+        def p_value(cell: np.ndarray) -> float:
+            expected = np.bincount(cell[listed].ravel(), law[listed].ravel())
+            observed = np.bincount(cell[self._rows, ranked.drawn][listed], minlength=len(expected))
+            # The χ² law fails for cells that expect little, so each is given one more token.
+            deviance = 2 * special.kl_div(observed + 1, expected + 1).sum()
+            return float(special.chdtrc(max(1, (expected > 0.5).sum()), deviance))
 
-    def _limit(self, chain: Sampling) -> np.ndarray:
-        return np.ceil(self._ranked(chain.repetition).sizes.place(self._listed or np.inf) - 1e-4)
+        cells = (len(_CONFIDENCES) + 1) * place + confidence, 2 * place + ranked.seen, rank
+        return len(cells) * min(map(p_value, cells))
 
     def _kept(self, chain: Sampling) -> np.ndarray:
         """The place up to which the chain's cuts keep the groups."""
-        ranked = self._ranked(chain.repetition)
         temperature = 1.0 if chain.temperature_last else chain.temperature
-
-        def rounded_up(place: np.ndarray) -> np.ndarray:
-            group = np.maximum(np.ceil(place - 1e-4).astype(int) - 1, 0)
-            return np.where(
-                ranked.whole[self._rows, group], ranked.tie_end[self._rows, group], place
-            )
-
-        place = np.full(self.tokens, float(ranked.size.shape[1]))
-        if chain.top_k:
-            place = rounded_up(ranked.sizes.place(chain.top_k))
+        place = self._top(chain.repetition, chain.top_k)
         if chain.top_p < 1:
             _, sums = self._warm(chain.repetition, temperature)
-            place = np.minimum(place, rounded_up(sums.place(chain.top_p * sums.at(place))))
+            edge = sums.place(chain.top_p * sums.at(place))
+            place = np.minimum(place, self._rounded_up(chain.repetition, edge))
         if chain.min_p:
-            # A group's level is that of its middle.
-            edge = ranked.depth.place(1e-5 - temperature * np.log(chain.min_p))
-            group = np.round(edge).astype(int)
-            inside = np.where(ranked.whole[self._rows, group], np.floor(edge) + 1, edge + 0.5)
-            place = np.minimum(place, inside)
+            depth = 1e-5 - temperature * np.log(chain.min_p)
+            place = np.minimum(place, self._within(chain.repetition, depth))
         return place
+
+    def _limit(self, chain: Sampling) -> np.ndarray:
+        return np.ceil(self._top(chain.repetition, self._listed or 0))
+
+    def _likeliest(self, repetition: float, count: int) -> np.ndarray:
+        """The place after so many tokens, or after all for a count of 0."""
+        return self._rounded_up(repetition, self._ranked(repetition).sizes.place(count or np.inf))
+
+    def _down_to(self, repetition: float, depth: float) -> np.ndarray:
+        """The place after the logits that lie at most so far below the largest."""
+        ranked = self._ranked(repetition)
+        edge = ranked.depth.place(depth)
+        whole = ranked.whole[self._rows, np.round(edge).astype(int)]
+        # A group's level is that of its middle.
+        return np.where(whole, np.floor(edge) + 1, edge + 0.5)
+
+    def _rounded_up(self, repetition: float, place: np.ndarray) -> np.ndarray:
+        ranked = self._ranked(repetition)
+        group = self._rows, np.maximum(np.ceil(place - 1e-4).astype(int) - 1, 0)
+        return np.where(ranked.whole[group], ranked.tie_end[group], place)
 
     def _rank(self, repetition: float) -> _Ranked:
         laws = self._laws

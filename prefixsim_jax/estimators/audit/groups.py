@@ -53,14 +53,14 @@ class Groups(NamedTuple):
 def grouped(chances: Array, offset: Array, tokens: Array, history: Array) -> Groups:
     """`history` lists the different tokens that each lane has seen, filled up with -1."""
     lanes = xp.arange(len(chances))[:, None]
-    # The id -1 falls on this spare column.
-    chances = xp.concatenate([chances, 0 * chances[:, :1]], 1)
-    slots = min(_SEEN, chances.shape[1] - 1)
+    slots, starts = min(_SEEN, chances.shape[1]), _starts(chances.shape[1])
     history = xp.pad(history, [(0, 0), (0, max(slots - history.shape[1], 0))], constant_values=-1)
-    held = xp.take_along_axis(chances, history % chances.shape[1], 1)
+    held = xp.where(history >= 0, xp.take_along_axis(chances, xp.maximum(history, 0), 1), -1)
     likeliest = xp.argsort(-held, axis=1)[:, :slots]
-    ids, held = (xp.take_along_axis(x, likeliest, 1) for x in (history, held))
-    rest, starts = put(chances, (lanes, ids), 0), _starts(chances.shape[1] - 1)
+    ids, held = (xp.take_along_axis(x, likeliest, 1) for x in (history, xp.maximum(held, 0)))
+    # An empty slot repeats what the first one does, which is nothing if that is empty too.
+    cleared = xp.maximum(xp.where(ids >= 0, ids, ids[:, :1]), 0)
+    rest = put(chances, (lanes, cleared), xp.where(ids[:, :1] >= 0, 0, chances[:, :1]))
 
     ends = np.append(starts[1:], rest.shape[1])
     mass = segment_sums(xp.sort(rest, axis=1), (ends[-1] - ends)[::-1])[:, ::-1]
@@ -114,4 +114,5 @@ def _ids(laws: Array) -> Array:
 
 
 def _count(marks: Array) -> Array:
-    return marks.sum(1, dtype=np.int32)
+    """Packed, since NumPy adds up booleans slowly."""
+    return xp.bitwise_count(xp.packbits(marks, axis=1)).sum(1, dtype=np.int32)

@@ -165,7 +165,7 @@ def read(trail: Trail, laws: Laws, column: Array, wanted: Array) -> tuple[Trail,
 def _softmax(logits: Array, token: Array, counted: Array) -> tuple[Array, Array, Array]:
     """The chances, the log of their divisor, and the log chance of `token`, all in float32."""
     top = logits.max(1)
-    weights = xp.exp((logits - top[:, None]).astype(np.float32))
+    weights = xp.exp(xp.asarray(logits - top[:, None], np.float32))
     total = weights.sum(1)
     log_chance = (of_drawn(logits, token) - top).astype(np.float32) - xp.log(total)
     offset = top.astype(np.float32) + xp.log(total)
@@ -175,7 +175,7 @@ def _softmax(logits: Array, token: Array, counted: Array) -> tuple[Array, Array,
 def _shared_uniform(q: Array, token: Array, span: Array) -> tuple[Guess, Array]:
     """That the token was drawn by a number in `span` again; and the span that does draw it."""
     earlier = xp.arange(q.shape[1], dtype=np.int32)[None] < token[:, None]
-    start, width = (q * earlier.astype(q.dtype)).sum(1), of_drawn(q, token)
+    start, width = q.sum(1, where=earlier), of_drawn(q, token)
     inside = xp.clip((span - start[:, None]) / xp.maximum(width, 1e-30)[:, None], 0, 1)
     margin = xp.maximum(_BLUR - width, 0) / 2
     own = xp.clip(xp.stack([start - margin, start + width + margin], 1), 0, 1)

@@ -179,7 +179,7 @@ class Audit(Pytree):
         lines = [f"Not rejected in {read}. That does not show that the sampler is {claim}."]
         for name, spans in self.ruled_out.items():
             lines.append(f"Ruled out: {name} {' and '.join(map(_span, spans))}.")
-        return lines
+        return lines if self.ruled_out or self.near else [*lines, "No setting is ruled out."]
 
 
 def _span(span: Range) -> str:

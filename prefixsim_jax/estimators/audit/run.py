@@ -70,7 +70,7 @@ def audit(
     bettor = Bettor.of(checks.letters(model), alpha, near, tuple(suspects))
     key, lanes = unpack_one(jax.random.key(0)), _lanes(passes, model.n, bettor, batch_size)
     rows: Any
-    if checks.is_traced((key, samples, passes)):
+    if checks.is_traced((key, passes, samples if isinstance(samples, Array) else None)):
         if prompts is not None:
             raise TypeError("prompts= runs in Python: call this outside jit, vmap and scan")
         rows = RowArray(samples, model.n, bettor.vocabulary)

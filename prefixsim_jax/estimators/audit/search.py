@@ -8,6 +8,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ CUTS = "top_k", "top_p", "min_p"
 # The prior chance that a setting is as it was asked for.
 _AS_ASKED = 0.8
 # A chain is a rival of the best one if it is at least this probable beside it.
-_RIVAL = 0.05
+RIVAL = 0.05
 
 
 def _grids(vocabulary: int) -> dict[str, list[float]]:
@@ -28,10 +29,10 @@ def _grids(vocabulary: int) -> dict[str, list[float]]:
     sizes = np.unique(np.append(np.arange(1, 129), np.geomspace(128, 2**24, 300).round()))
     return {
         "top_k": [*(int(k) for k in sizes if k < vocabulary), 0],
-        "top_p": [*1 - np.geomspace(0.99, 0.001, 350), 1.0],
-        "min_p": [*np.geomspace(0.99, 1e-5, 390), 0.0],
-        "temperature": [*np.exp(np.arange(-300, 141) / 100)],
-        "repetition": [*np.exp(np.arange(111) / 100)],
+        "top_p": [*(1 - np.geomspace(0.99, 0.001, 350)).tolist(), 1.0],
+        "min_p": [*np.geomspace(0.99, 1e-5, 390).tolist(), 0.0],
+        "temperature": np.exp(np.arange(-300, 141) / 100).tolist(),
+        "repetition": np.exp(np.arange(111) / 100).tolist(),
     }
 
 
@@ -42,7 +43,7 @@ class ChainSearch:
         self, chains: Chains, asked: Sampling, vocabulary: int, names: Sequence[str]
     ) -> None:
         self.chains, self.asked, self.names, self._vocabulary = chains, asked, names, vocabulary
-        self._grids, self._base = _grids(vocabulary), chains.log_likelihood(asked)
+        self._grids, self.base = _grids(vocabulary), chains.log_likelihood(asked)
         self.tried = {asked: 0.0}
 
     def changed(self, chain: Sampling) -> list[str]:
@@ -50,7 +51,7 @@ class ChainSearch:
 
     def gain(self, chain: Sampling) -> float:
         if chain not in self.tried:
-            self.tried[chain] = self.chains.log_likelihood(chain) - self._base
+            self.tried[chain] = self.chains.log_likelihood(chain) - self.base
         return self.tried[chain]
 
     def score(self, chain: Sampling) -> float:
@@ -65,7 +66,8 @@ class ChainSearch:
 
     def best(self) -> Sampling:
         """The most probable chain, once each of its settings has been tried without."""
-        best = self._fit(self.asked, self.names)
+        singles = [self._along(self.asked, name) for name in self.names]
+        best = self._fit(max(singles, key=self.score), self.names)
         for name in self.changed(best):
             self._fit(self.without(best, name), [other for other in self.names if other != name])
         return max(self.tried, key=self.score)
@@ -74,7 +76,7 @@ class ChainSearch:
         """For each other set of settings, its best chain if that is nearly as probable."""
         ranked = sorted(self.tried, key=self.score)
         tops = {frozenset(self.changed(chain)): chain for chain in ranked}
-        least = self.score(best) + math.log(_RIVAL)
+        least = self.score(best) + math.log(RIVAL)
         return [
             chain
             for names, chain in tops.items()
@@ -86,27 +88,27 @@ class ChainSearch:
 
     def explore(self, chain: Sampling, least: float) -> None:
         """Try each setting of `chain` outwards, in both orders, until the gain is below `least`."""
+
+        def beyond(start: Sampling, name: str, value: float) -> bool:
+            return self.gain(self._moved(start, name, value)) < least
+
         for start in {chain, self._reordered(chain)}:
             for name in self.changed(start) if self.gain(start) >= least else ():
                 grid, here = self._grids[name], self._index(name, getattr(start, name))
                 for way in (grid[here::-1], grid[here:]):
-                    bisect_left(
-                        way,
-                        True,
-                        key=lambda x, at=(start, name): self.gain(self._moved(*at, x)) < least,  # type: ignore[misc]
-                    )
+                    bisect_left(way, True, key=partial(beyond, start, name))
 
     def range(self, name: str, chains: Iterable[Sampling]) -> tuple[float, float]:
         """Of this setting in these chains, out to the grid's next points."""
         grid, places = self._grids[name], [self._index(name, getattr(c, name)) for c in chains]
         first, last = grid[max(min(places) - 1, 0)], grid[min(max(places) + 1, len(grid) - 1)]
         if name == "top_k":
-            low = int(first) + (min(places) > 0)
-            return low, int(last or self._vocabulary) - (max(places) < len(grid) - 1)
+            most = int(last or self._vocabulary) - (max(places) < len(grid) - 1)
+            return int(first) + (min(places) > 0), most
         low, high = sorted((first, last))
         if min(places) == 0 and name != "repetition":
             low, high = (low, 1.0) if name == "min_p" else (0.0, high)
-        return _rounded(low, math.floor), _rounded(high, math.ceil)
+        return rounded_outwards(low, high)
 
     def at_upper_end(self, chain: Sampling) -> bool:
         """Whether its temperature or penalty is so large that the true one may lie off the grid."""
@@ -120,7 +122,7 @@ class ChainSearch:
             for name in names:
                 chain = self._along(chain, name)
             chain = max(chain, self._reordered(chain, names), key=self.score)
-            if self.score(chain) < self.score(before) + 0.1 or len(self.changed(chain)) == 0:
+            if self.score(chain) < self.score(before) + 0.1:
                 break
         return chain
 
@@ -135,8 +137,10 @@ class ChainSearch:
         return chain
 
     def _along(self, chain: Sampling, name: str) -> Sampling:
+        """With the most probable value of this setting."""
         grid = self._grids[name]
-        peak = _peak(lambda i: self.gain(self._moved(chain, name, grid[i])), len(grid))
+        start = self._index(name, getattr(chain, name)) if name in self.changed(chain) else None
+        peak = _peak(lambda i: self.gain(self._moved(chain, name, grid[i])), len(grid), start)
         options = self._moved(chain, name, getattr(self.asked, name)), chain
         return max(*options, self._moved(chain, name, grid[peak]), key=self.score)
 
@@ -152,21 +156,29 @@ class ChainSearch:
         return chain
 
     def _index(self, name: str, value: float) -> int:
-        grid = np.array(self._grids[name], float)
-        return len(grid) - 1 if value == grid[-1] else int(np.abs(grid - value).argmin())
+        grid = self._grids[name]
+        return (
+            grid.index(value) if value in grid else int(np.abs(np.subtract(grid, value)).argmin())
+        )
 
 
-def _peak(f: Callable[[int], float], size: int) -> int:
-    """The first index at which `f` is largest, if it rises and then falls or stays level."""
-    step = 1 << max(size.bit_length() - 3, 0)
-    best = max(sorted({*range(0, size, step), size - 1}), key=lambda i: round(f(i), 6))
-    while step := step // 2:
-        near = (i for i in (best - step, best, best + step) if 0 <= i < size)
-        best = max(near, key=lambda i: round(f(i), 6))
+def _peak(f: Callable[[int], float], size: int, start: int | None) -> int:
+    """Where `f` is largest, if it rises and then falls or stays level: there, the first index."""
+
+    def highest(indices: Iterable[int]) -> int:
+        return max((i for i in indices if 0 <= i < size), key=lambda i: round(f(i), 6))
+
+    wide = 1 << max(size.bit_length() - 3, 1)
+    best, step = (
+        (highest([*range(0, size, wide), size - 1]), wide // 2) if start is None else (start, 4)
+    )
+    while step:
+        better = highest([best - step, best, best + step])
+        best, step = better, step // 2 if better == best else step
     return best
 
 
-def _rounded(x: float, way: Callable[[float], int]) -> float:
-    """To about three digits of its distance from 0 or 1."""
-    digits = max(3, 2 - math.floor(math.log10(x))) if x else 0
-    return way(x * 10**digits) / 10**digits
+def rounded_outwards(low: float, high: float) -> tuple[float, float]:
+    """To three decimals, or to three digits of a small number."""
+    scale = 10 ** max(3, 2 - math.floor(math.log10(low or high)))
+    return math.floor(low * scale) / scale, math.ceil(high * scale) / scale

@@ -83,7 +83,7 @@ def guesses(tables: Tables, reading: Reading, vocabulary: int) -> tuple[Tables, 
     places, place_weights = learning.learn(tables.places, by_place, reading.counted)
     impossible = (reading.log_chance < IMPOSSIBLE)[:, None].astype(np.float32)
     found = [
-        _tilted(groups, (1 / temperature[..., None] - 1) * level[:, None]),
+        _tilted(groups, level[:, None] * (1 / temperature[..., None] - 1)),
         _tilted(groups, xp.where(groups.seen[:, None], penalty * logit, 0)),
         _cut(groups, above(groups.size, level), top_k),
         _cut(groups, likelier, top_p + 1e-6),
