@@ -24,7 +24,7 @@ _MISFIT = 1e-4
 
 
 class Diagnosis(NamedTuple):
-    """`candidates` is empty, unless the tokens leave it open which of these is at fault."""
+    """`candidates` is empty, unless the tokens leave it open whether these are at fault."""
 
     causes: dict[str, Range | None]
     candidates: tuple[str, ...] = ()
@@ -80,7 +80,7 @@ def ruled_out(bettor: Bettor, ledger: Ledger, listed: int | None) -> dict[str, l
 def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: float) -> Diagnosis:
     """`evidence` is the log of another mixture's gain, which may rule out more."""
     reference = max(search.mixture(), min(evidence, search.gain(best)))
-    least = reference + math.log(bettor.alpha / 2)
+    least = reference + math.log(bettor.alpha / 2) - search.coarseness(best)
     greedy = replace(search.asked, top_k=1)
     if search.gain(greedy) >= max(least, search.gain(best) - 1) and search.gain(greedy) > 0:
         return Diagnosis({"top_k": (1, 1)})
@@ -92,20 +92,26 @@ def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: flo
         return Diagnosis({})
 
     needed = set.intersection(*(set(search.changed(chain)) for chain in allowed))
-    sets = [search.changed(chain) for chain in chosen]
+    # Where one setting is enough, its range is that in which it explains the tokens alone.
+    alone = all(len(search.changed(chain)) == 1 for chain in chosen)
     causes: dict[str, Range | None] = {}
     for name in SETTINGS:
         holders = [chain for chain in chosen if name in search.changed(chain)]
         if holders and _effect(search, holders[0], name) > bettor.near / 2:
-            within = (c for c in allowed if name in needed or search.changed(c) in sets)
-            causes[name] = search.range(name, (c for c in within if name in search.changed(c)))
+            within = [c for c in allowed if not alone or name in needed or _led_by(search, c, name)]
+            causes[name] = search.range(name, within)
     if causes.keys() <= needed:
         return Diagnosis(causes)
     # The simplest explanations only: almost anything can be added to one without harm.
-    others = {frozenset(search.changed(chain)) for chain in allowed}
-    simplest = [names for names in others if not any(fewer < names for fewer in others)]
+    sets = {frozenset(search.changed(chain)) for chain in allowed}
+    simplest = [names for names in sets if not any(fewer < names for fewer in sets)]
     open_names = (causes.keys() | set().union(*simplest)) - needed
     return Diagnosis(causes, tuple(name for name in SETTINGS if name in open_names))
+
+
+def _led_by(search: ChainSearch, chain: Sampling, name: str) -> bool:
+    """Whether the chain changes this setting, and no other cut."""
+    return set(search.changed(chain)) & {name, *CUTS} == {name}
 
 
 def _slight(bettor: Bettor, ledger: Ledger, parts: dict[str, float]) -> Diagnosis:

@@ -98,7 +98,7 @@ class Audit(Pytree):
 
     @property
     def candidates(self) -> tuple[str, ...]:
-        """Settings of which some are at fault, if the tokens are too few to be sure which."""
+        """The settings, named or not, that may or may not be at fault. Empty if all is clear."""
         return self._diagnosis.candidates
 
     @property
@@ -169,9 +169,7 @@ class Audit(Pytree):
                 f"{'Possible cause' if name in self.candidates else 'Cause'}: {name}, {what}."
             )
         if self.candidates:
-            lines.append(
-                f"These tokens leave it open which is at fault: {', '.join(self.candidates)}."
-            )
+            lines.append(f"The tokens are too few to be sure about: {', '.join(self.candidates)}.")
         return lines
 
     def _pass(self, read: str) -> list[str]:

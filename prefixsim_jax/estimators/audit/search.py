@@ -29,8 +29,8 @@ def _grids(vocabulary: int) -> dict[str, list[float]]:
     sizes = np.unique(np.append(np.arange(1, 129), np.geomspace(128, 2**24, 300).round()))
     return {
         "top_k": [*(int(k) for k in sizes if k < vocabulary), 0],
-        "top_p": [*(1 - np.geomspace(0.99, 0.001, 350)).tolist(), 1.0],
-        "min_p": [*np.geomspace(0.99, 1e-5, 390).tolist(), 0.0],
+        "top_p": [*(1 - np.geomspace(0.99, 0.001, 1400)).tolist(), 1.0],
+        "min_p": [*np.geomspace(0.99, 1e-5, 780).tolist(), 0.0],
         "temperature": np.exp(np.arange(-300, 141) / 100).tolist(),
         "repetition": np.exp(np.arange(111) / 100).tolist(),
     }
@@ -66,8 +66,12 @@ class ChainSearch:
 
     def best(self) -> Sampling:
         """The most probable chain, once each of its settings has been tried without."""
-        singles = [self._along(self.asked, name) for name in self.names]
-        best = self._fit(max(singles, key=self.score), self.names)
+        # With the temperature last, the cuts do not depend on it, and the search is easier.
+        start = replace(self.asked, temperature_last=True) if self.asked.neutral else self.asked
+        singles = [self._along(start, name) for name in self.names]
+        first = self._fit(max(singles, key=self.score), self.names)
+        both = first, self._fit(self._reordered(first), self.names)
+        best = max(both, key=self.score)
         for name in self.changed(best):
             self._fit(self.without(best, name), [other for other in self.names if other != name])
         return max(self.tried, key=self.score)
@@ -86,14 +90,25 @@ class ChainSearch:
     def mixture(self) -> float:
         return float(special.logsumexp([self.score(chain) for chain in self.tried]))
 
+    def coarseness(self, chain: Sampling) -> float:
+        """What a chain can lose because its cuts lie on a grid: the cost of one step of each."""
+        loss = 0.0
+        for name in set(self.changed(chain)) & {"top_p", "min_p"}:
+            looser = self._grids[name][self._index(name, getattr(chain, name)) :][:2][-1]
+            loss += max(self.gain(chain) - self.gain(replace(chain, **{name: looser})), 0)
+        return loss
+
     def explore(self, chain: Sampling, least: float) -> None:
         """Try each setting of `chain` outwards, in both orders, until the gain is below `least`."""
 
         def beyond(start: Sampling, name: str, value: float) -> bool:
             return self.gain(self._moved(start, name, value)) < least
 
-        for start in {chain, self._reordered(chain)}:
-            for name in self.changed(start) if self.gain(start) >= least else ():
+        # What top-p and min-p mean depends on the temperature, even on one that is not named.
+        cuts = set(self.changed(chain)) & {"top_p", "min_p"}
+        names = dict.fromkeys([*self.changed(chain), *["temperature"] * bool(cuts)])
+        for start in dict.fromkeys([chain, self._fit(self._reordered(chain), self.changed(chain))]):
+            for name in names if self.gain(start) >= least else ():
                 grid, here = self._grids[name], self._index(name, getattr(start, name))
                 for way in (grid[here::-1], grid[here:]):
                     bisect_left(way, True, key=partial(beyond, start, name))
@@ -116,44 +131,42 @@ class ChainSearch:
         return any(getattr(chain, name) >= self._grids[name][-1] for name in smooth)
 
     def _fit(self, chain: Sampling, names: Sequence[str]) -> Sampling:
-        """One setting at a time, until none moves; then in the other order, if that differs."""
-        for _ in range(4):
+        """One setting at a time, until none moves."""
+        while True:
             before = chain
             for name in names:
                 chain = self._along(chain, name)
-            chain = max(chain, self._reordered(chain, names), key=self.score)
-            if self.score(chain) < self.score(before) + 0.1:
-                break
-        return chain
+            if self.score(chain) < self.score(before) + 0.5:
+                return chain
 
-    def _reordered(self, chain: Sampling, names: Sequence[str] | None = None) -> Sampling:
-        """With the temperature on the other side of the cuts, which are fitted again."""
-        if chain.temperature == 1 or not set(self.changed(chain)) & set(CUTS):
+    def _reordered(self, chain: Sampling) -> Sampling:
+        """With the temperature on the other side of the cuts that it bears on."""
+        changed, last = self.changed(chain), not chain.temperature_last
+        if not {"top_p", "min_p"}.intersection(changed):
             return chain
-        chain = replace(chain, temperature_last=not chain.temperature_last)
-        for name in CUTS[1:]:
-            if name in (names or self.changed(chain)):
-                chain = self._along(chain, name)
-        return chain
+        chain = replace(chain, temperature_last=last)
+        if "min_p" in changed:
+            chain = replace(chain, min_p=chain.min_p ** (chain.temperature ** (1 if last else -1)))
+        return self._along(chain, "top_p") if "top_p" in changed else chain
 
     def _along(self, chain: Sampling, name: str) -> Sampling:
         """With the most probable value of this setting."""
         grid = self._grids[name]
-        start = self._index(name, getattr(chain, name)) if name in self.changed(chain) else None
-        peak = _peak(lambda i: self.gain(self._moved(chain, name, grid[i])), len(grid), start)
+        peak = _peak(lambda i: self.gain(self._moved(chain, name, grid[i])), len(grid))
         options = self._moved(chain, name, getattr(self.asked, name)), chain
-        return max(*options, self._moved(chain, name, grid[peak]), key=self.score)
+        # A top-k that is too small can stand in for the cuts after it, which makes false peaks.
+        peaks = grid[peak : peak + (6 if name == "top_k" else 1)]
+        return max(*options, *(self._moved(chain, name, x) for x in peaks), key=self.score)
 
     def _moved(self, chain: Sampling, name: str, value: Any) -> Sampling:
         """With this setting. A cut that comes after it follows, or else it would block the way."""
-        after = CUTS[1:] if name == "temperature" and not chain.temperature_last else ()
-        followers = [cut for cut in after if cut in self.changed(chain)]
-        if name == "top_k" and "top_p" in self.changed(chain):
-            followers = ["top_p"]
-        chain = replace(chain, **{name: value})
-        for cut in followers:
-            chain = self._along(chain, cut)
-        return chain
+        changed, moved = self.changed(chain), replace(chain, **{name: value})
+        warms_cuts = name == "temperature" and not chain.temperature_last
+        if warms_cuts and "min_p" in changed:
+            moved = replace(moved, min_p=chain.min_p ** (chain.temperature / value))
+        if (warms_cuts or name == "top_k") and "top_p" in changed:
+            moved = self._along(moved, "top_p")
+        return moved
 
     def _index(self, name: str, value: float) -> int:
         grid = self._grids[name]
@@ -162,19 +175,16 @@ class ChainSearch:
         )
 
 
-def _peak(f: Callable[[int], float], size: int, start: int | None) -> int:
+def _peak(f: Callable[[int], float], size: int) -> int:
     """Where `f` is largest, if it rises and then falls or stays level: there, the first index."""
 
     def highest(indices: Iterable[int]) -> int:
         return max((i for i in indices if 0 <= i < size), key=lambda i: round(f(i), 6))
 
-    wide = 1 << max(size.bit_length() - 3, 1)
-    best, step = (
-        (highest([*range(0, size, wide), size - 1]), wide // 2) if start is None else (start, 4)
-    )
-    while step:
-        better = highest([best - step, best, best + step])
-        best, step = better, step // 2 if better == best else step
+    step = 1 << max(size.bit_length() - 3, 0)
+    best = highest([*range(0, size, step), size - 1])
+    while step := step // 2:
+        best = highest([best - step, best, best + step])
     return best
 
 
