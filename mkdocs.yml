@@ -49,6 +49,7 @@ nav:
   - Library:
       - library.md
       - estimators.md
+      - audit.md
       - audit-command.md
       - samplers.md
       - numpyro.md
@@ -65,6 +66,7 @@ nav:
       - reference/verify.md
       - reference/montecarlo.md
   - Benchmarks:
+      - benchmarks/audit.md
       - benchmarks/estimators.md
       - benchmarks/models.md
       - benchmarks/speed.md
@@ -72,6 +74,7 @@ nav:
   - Proofs:
       - proofs/repairs.md
       - proofs/lower-bound.md
+      - proofs/audit.md
       - proofs/distance.md
       - proofs/kl.md
       - proofs/plain.md
