@@ -21,7 +21,7 @@ from prefixsim_jax.distributions.from_numpyro import families, operations, sound
 from prefixsim_jax.distributions.from_numpyro.elimination import Scope, too_large
 from prefixsim_jax.distributions.from_numpyro.forms import Type
 from prefixsim_jax.distributions.from_numpyro.graph import Term, ancestors, evaluate
-from prefixsim_jax.distributions.from_numpyro.network import MAX_TABLE, Draw, Reading
+from prefixsim_jax.distributions.from_numpyro.network import MAX_TABLE, Draw, ReadModel
 from prefixsim_jax.distributions.from_numpyro.scopes import Scopes
 from prefixsim_jax.distributions.from_numpyro.summands import summands
 
@@ -41,7 +41,7 @@ class Factors(NamedTuple):
 class FactorGraph:
     """Latent entries are numbered draw after draw, and `sizes` counts the values of each."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ReadModel) -> None:
         self.sizes: list[int] = []
         self._draws = {draw.value: draw for draw in reading.draws}
         self._numbers: dict[Term, np.ndarray] = {}
@@ -67,7 +67,7 @@ class FactorGraph:
     def tabulate(self) -> list[Factors]:
         return [factors for part in self._parts for factors in self._tabulate(*part)]
 
-    def _priors(self, reading: Reading) -> Iterator[tuple[str, Term]]:
+    def _priors(self, reading: ReadModel) -> Iterator[tuple[str, Term]]:
         """For each latent site, the log chances of its entries given their parents."""
         draws = defaultdict(list)
         for draw in sorted(reading.draws, key=lambda draw: draw.first):
@@ -83,7 +83,7 @@ class FactorGraph:
                 (logs,) = reading.graph.call(_raised, [logs, reading.powers[name]])
             yield name, logs
 
-    def _refuse_ragged(self, reading: Reading, draw: Draw) -> None:
+    def _refuse_ragged(self, reading: ReadModel, draw: Draw) -> None:
         """A masked entry is uniform, and it must be plain on which values."""
         for hole in soundness.holes(reading.graph.draws[draw.value]):
             ends = [(hole.low, draw.low), (hole.high, draw.high)]

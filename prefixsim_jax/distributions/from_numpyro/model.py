@@ -34,7 +34,7 @@ class Model(SiteDistribution):
 
     static = ("n", "coding", "_network")
 
-    def __init__(self, reading: network.Reading) -> None:
+    def __init__(self, reading: network.ReadModel) -> None:
         self._network, self._constants = network.folded(reading)
         self.coding = Coding.of(self._network)
         self.n = sum(self.coding.widths)

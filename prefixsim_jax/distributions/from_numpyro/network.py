@@ -84,7 +84,7 @@ class Network:
         return _read_again, (self.model, self._outline)
 
 
-class Reading(NamedTuple):
+class ReadModel(NamedTuple):
     """A model with its numbers still in it.
 
     Attributes:
@@ -102,7 +102,7 @@ class Reading(NamedTuple):
     constants: dict[Term, Any]
 
 
-def read(model: Callable[[], Any]) -> Reading:
+def read(model: Callable[[], Any]) -> ReadModel:
     """Trace a model, and check that its latent sites can be tabulated."""
     program, layout = tracing.trace(model)
     graph = FlatGraph(program)
@@ -131,12 +131,12 @@ def read(model: Callable[[], Any]) -> Reading:
         table = _table(hole, term.type.shape, ranges, low, high)
         draws[term] = Draw(*starts[term], low, high, term, table)
     source = None if checks.is_traced(program.consts) else model
-    return Reading(
+    return ReadModel(
         source, graph, shapes, [*draws.values()], outputs.weights, outputs.powers, values
     )
 
 
-def folded(reading: Reading) -> tuple[Network, list[Array]]:
+def folded(reading: ReadModel) -> tuple[Network, list[Array]]:
     """The network of the latent sites, and its constants, stacked by shape and type.
 
     This uses the reading up.

@@ -50,7 +50,7 @@ class Posterior(SiteDistribution):
 
     # The model is run on impossible values too, where a NaN is no fault.
     @jax.debug_nans(False)
-    def __init__(self, reading: network.Reading) -> None:
+    def __init__(self, reading: network.ReadModel) -> None:
         graph = FactorGraph(reading)
         sizes, order = tuple(graph.sizes), tuple(range(len(graph.sizes)))
         try:

@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from verify.cli.audit.request import Request
+from verify.cli.audit.request import AuditRequest
 from verify.cli.errors import refuse, refusing_bad_input
 
 
@@ -15,7 +15,7 @@ def command(**options: Any) -> None:
     Status 0: not rejected; 1: rejected; 2: bad input, or the server failed.
     """
     with refusing_bad_input():
-        request = Request(**options)
+        request = AuditRequest(**options)
         try:
             from verify.cli.audit.run import run
 
@@ -29,4 +29,4 @@ def command(**options: Any) -> None:
 
 
 # Typer reads the options from the signature.
-vars(command)["__signature__"] = inspect.signature(Request)
+vars(command)["__signature__"] = inspect.signature(AuditRequest)

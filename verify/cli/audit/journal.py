@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 
 from verify.cli.audit import transcripts
-from verify.cli.audit.transcripts import Source, Transcript
+from verify.cli.audit.transcripts import Origin, Transcript
 
 
-class Journal:
+class ReplyLog:
     """The file of `--save`. It is left as it is until a sample is added."""
 
     def __init__(self, path: Path) -> None:
@@ -18,11 +18,11 @@ class Journal:
         if self.rows and not (self.rows[0].source and _is_appendable(path)):
             raise ValueError(f"cannot write {path}: it holds samples that --save did not write")
 
-    def check(self, source: Source) -> None:
+    def check(self, source: Origin) -> None:
         if self.rows and (saved := self.rows[0].source) and saved != source:
             name, old, new = next(
                 each
-                for each in zip(Source._fields, saved, source, strict=True)
+                for each in zip(Origin._fields, saved, source, strict=True)
                 if each[1] != each[2]
             )
             raise ValueError(

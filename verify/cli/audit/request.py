@@ -22,7 +22,7 @@ def _is_of_model(path: Path) -> bool:
 
 
 @dataclass
-class Request:
+class AuditRequest:
     file: Annotated[
         Path | None,
         typer.Argument(

@@ -13,7 +13,7 @@ from rich.progress import MofNCompleteColumn
 import prefixsim_jax as ps
 from verify.cli.audit import plot, terminal
 from verify.cli.audit.listed import ListedModel, TooLittleError
-from verify.cli.audit.request import Request
+from verify.cli.audit.request import AuditRequest
 from verify.cli.audit.samples import Samples
 from verify.cli.audit.transcripts import Transcript
 from verify.support import output
@@ -27,7 +27,7 @@ _BATCH, _CONTEXT, _WORST = 32, 12, 5
 _TRIAL = 256
 
 
-class Reading:
+class SamplerTest:
     """The rows read so far. If the server fails or the user interrupts, `stop` says so."""
 
     def __init__(self, samples: Samples) -> None:
@@ -54,14 +54,14 @@ class Reading:
         self.bar.update(self._task, description=f"tokens: {state}")
 
 
-def run(request: Request) -> int:
+def run(request: AuditRequest) -> int:
     """The exit status."""
     with ExitStack() as stack:
         interrupt_on_termination(stack)
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "the rows differ in length")  # A note has the remedy.
         samples = Samples(request, stack)
-        reading, listed = Reading(samples), None
+        reading, listed = SamplerTest(samples), None
         with reading.bar:
             if samples.local:
                 pairs = ((row.tokens, row.prompt) for row in reading)
@@ -85,7 +85,7 @@ def run(request: Request) -> int:
 
 
 def _audit(
-    pairs: Iterable[tuple[Any, Any]], model: Any, samples: Samples, reading: Reading | None
+    pairs: Iterable[tuple[Any, Any]], model: Any, samples: Samples, reading: SamplerTest | None
 ) -> ps.Audit:
     rows, prompts = itertools.tee(pairs)
     try:
@@ -106,7 +106,7 @@ def _audit(
 
 
 def _audit_sampler(
-    transcripts: Iterable[Transcript], samples: Samples, reading: Reading | None = None
+    transcripts: Iterable[Transcript], samples: Samples, reading: SamplerTest | None = None
 ) -> tuple[ps.Audit, ListedModel]:
     """Against the server's own log-probabilities."""
     rows = iter(transcripts)
@@ -122,7 +122,7 @@ def _audit_sampler(
     return _audit(pairs(), model, samples, reading), model
 
 
-def _second_question(reading: Reading) -> Document:
+def _second_question(reading: SamplerTest) -> Document:
     """With a local model, the server's log-probabilities tell its weights from its sampler."""
     local, sampler = reading.samples.local, None
     if not local or isinstance(reading.stop, KeyboardInterrupt):
@@ -151,7 +151,7 @@ def _setting(samples: Samples) -> Document:
     }
 
 
-def _worst(found: ps.Audit, reading: Reading, listed: ListedModel | None) -> list[Document]:
+def _worst(found: ps.Audit, reading: SamplerTest, listed: ListedModel | None) -> list[Document]:
     """The least likely tokens, by their real ids and places, with the text before each."""
     samples, worst = reading.samples, []
     readers = [samples.local, None if reading.stop else samples.server]

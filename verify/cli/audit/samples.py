@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.errors import SamplerError
 from verify.cli.audit import transcripts
-from verify.cli.audit.journal import Journal
+from verify.cli.audit.journal import ReplyLog
 from verify.cli.audit.listed import TooLittleError, check_settings
 from verify.cli.audit.local import LocalModel
-from verify.cli.audit.request import Request
+from verify.cli.audit.request import AuditRequest
 from verify.cli.audit.transcripts import Transcript
 
 if TYPE_CHECKING:
@@ -30,10 +30,10 @@ class Samples:
         longest: the most tokens in a row.
     """
 
-    def __init__(self, request: Request, stack: ExitStack) -> None:
+    def __init__(self, request: AuditRequest, stack: ExitStack) -> None:
         self.request, self.asked = request, Sampling(**request.settings)
         self.server: Server | None = None
-        self.journal = Journal(request.save) if request.save else None
+        self.journal = ReplyLog(request.save) if request.save else None
         self.saved = self.journal.rows if self.journal else []
         if request.file:
             self._read_file()

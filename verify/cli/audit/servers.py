@@ -11,8 +11,8 @@ from typing import Any
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.errors import SamplerError
 from verify.cli.audit.client import Client, StatusError
-from verify.cli.audit.request import Request
-from verify.cli.audit.transcripts import Logprobs, Prompt, Source, Transcript, drew_end, token_ids
+from verify.cli.audit.request import AuditRequest
+from verify.cli.audit.transcripts import Logprobs, Origin, Prompt, Transcript, drew_end, token_ids
 
 Reply = dict[str, Any]
 # The log-chance of the token drawn, and those of the likeliest tokens by id.
@@ -22,7 +22,7 @@ Step = tuple[float, dict[int, float]]
 _NEVER = -9999.0
 
 
-def connect(client: Client, request: Request, settings: Sampling) -> "Server":
+def connect(client: Client, request: AuditRequest, settings: Sampling) -> "Server":
     cards = []
     with suppress(StatusError, LookupError, TypeError):
         cards = [card for card in client.ask("/v1/models")["data"] if isinstance(card["id"], str)]
@@ -46,7 +46,7 @@ class Server:
     def __init__(
         self,
         client: Client,
-        request: Request,
+        request: AuditRequest,
         settings: Sampling,
         name: str | None,
         size: int | None,
@@ -61,7 +61,7 @@ class Server:
         self._named = {"model": name} if name else {}
         self._sent = {} if request.server_defaults else self._settings(self.settings)
         shown = name and client.hidden(name)
-        self.source = Source(self.engine, shown, size, self.settings, bool(self._sent))
+        self.source = Origin(self.engine, shown, size, self.settings, bool(self._sent))
 
     def probe(self, prompt: Prompt) -> None:
         """Spend one token to learn what the log-probabilities are worth."""

@@ -17,7 +17,7 @@ _FORMAT, _VERSION = "prefixsim-transcript", 1
 _OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """Who drew a sample, and what it was asked for. Samples of one source may be pooled."""
 
     engine: str
@@ -61,7 +61,7 @@ class Transcript:
     tokens: list[int]
     ended: bool = False
     logprobs: Logprobs | None = None
-    source: Source | None = None
+    source: Origin | None = None
 
     def line(self) -> bytes:
         assert self.source
@@ -163,7 +163,7 @@ def _transcript(where: str, record: Any) -> Transcript:
     if ours:
         try:
             source = record["source"]
-            named = Source(*(source[name] for name in Source._fields))
+            named = Origin(*(source[name] for name in Origin._fields))
             row.source = named._replace(settings=Sampling(**source["settings"]))
             row.ended = record["ended"]
             if given := record.get("logprobs"):
