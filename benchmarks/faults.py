@@ -1,6 +1,6 @@
 """The tokens that `ps.audit` takes to find each fault, beside the limit and two classical tests.
 
-Usage: python benchmarks/faults.py [--runs 25] [--named 5] [--honest 200] [WORD ...]
+Usage: python benchmarks/faults.py [--runs 21] [--named 5] [--honest 200] [WORD ...]
 
 No test with the error rate alpha needs much fewer than ln(1/alpha)/KL tokens. The audit's figure is
 the median at which it stops. The others' is the fixed size that rejects in half of the runs.
@@ -80,7 +80,7 @@ def shown(tokens: float | None) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
-    parser.add_argument("--runs", type=int, default=25)
+    parser.add_argument("--runs", type=int, default=21)
     parser.add_argument("--named", type=int, default=5)
     parser.add_argument("--honest", type=int, default=200)
     parser.add_argument("--verbose", action="store_true")

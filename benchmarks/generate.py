@@ -1,6 +1,6 @@
 """`ps.audit` on real `generate` settings, beside Model Equality Testing; and its time and memory.
 
-Usage: python benchmarks/generate.py settings [--runs 5]
+Usage: python benchmarks/generate.py settings [--runs 3]
        python benchmarks/generate.py time
        python benchmarks/generate.py memory --tokens 10000
 
@@ -54,20 +54,28 @@ def rival_rejects(x: np.ndarray, reference: np.ndarray) -> bool:
     return bool(p < 0.01)
 
 
+def is_named(found: ps.Audit, options: dict[str, Any]) -> bool:
+    """Whether just the settings that are in force are named, with ranges that cover them."""
+    truth = {name.removesuffix("_penalty"): x for name, x in options.items() if x}
+    return found.causes.keys() == truth.keys() and all(
+        span and span[0] <= truth[name] <= span[1] for name, span in found.causes.items()
+    )
+
+
 def settings(runs: int) -> None:
     lm = ps.from_transformers(NAME, PROMPT, N)
     has_rival = importlib.util.find_spec("model_equality_testing") is not None
     references = [generate(lm, runs + seed, top_k=0) for seed in range(runs * has_rival)]
-    print("| `generate` with | rejected | at, median | causes in the first run | the rival |")
-    print("|---|--:|--:|---|--:|")
+    print("| `generate` with | rejected | at, median | named | the rival rejected |")
+    print("|---|--:|--:|--:|--:|")
     for name, options in SETTINGS.items():
         samples = [generate(lm, seed, **options) for seed in range(runs)]
         audits = [ps.audit(x, lm) for x in samples]
         at = np.median([found.rejected_at or np.inf for found in audits])
         rival = sum(map(rival_rejects, samples, references)) if has_rival else "not run"
         rejected = sum(found.rejected for found in audits)
-        causes = [found.causes for found in audits]
-        print(f"| {name} | {rejected} of {runs} | {at:.0f} | {causes} | {rival} |", flush=True)
+        named = sum(is_named(found, {"top_k": 50} | options) for found in audits)
+        print(f"| {name} | {rejected} of {runs} | {at:.0f} | {named} | {rival} |", flush=True)
 
 
 def timing() -> None:
@@ -108,7 +116,7 @@ def memory(tokens: int, vocabulary: int = 150_000) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["settings", "time", "memory"])
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--tokens", type=int, default=10_000)
     args = parser.parse_args()
     if args.what == "settings":

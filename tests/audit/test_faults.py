@@ -182,3 +182,42 @@ def test_one_stray_token_is_enough_if_it_is_unlikely_enough():
     found = ps.audit(x, model, 1e-6)
     assert found.rejected_at == 154
     assert found.worst[0] == (15, 3, 2, pytest.approx(-40 - math.log(2)), 2)
+
+
+def table_language(spread):
+    """Normal logits, under which most laws have nearly the same shape."""
+    language = decoders["Zipf"](vocabulary=200, contexts=101)
+    language.z = spread * language.noise
+    return language
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("top_k", [49, 130])
+def test_a_cut_is_named_though_flat_laws_say_nothing_of_the_temperature(top_k):
+    language = table_language(0.3)
+    found = ps.audit(draw(language.by_settings(top_k=top_k), 2048), language.model())
+    assert found.causes["top_k"][0] <= top_k <= found.causes["top_k"][1]
+    assert found.causes.keys() <= {"top_k", *found.candidates}
+
+
+@pytest.mark.slow
+def test_noise_at_the_edge_of_a_cut_that_was_asked_for_is_no_wider_cut():
+    language = table_language(1)
+    noisy = language.z + 0.3 * np.random.default_rng(1).normal(size=language.z.shape)
+    x = draw(language.by_laws(decoders["warped"](noisy, top_k=5), {}), 2048)
+    asked = ps.with_sampling(language.model(), top_k=5)
+    assert ps.audit(x, asked, near=0.02).causes == {"impossible": None}
+
+
+@pytest.mark.slow
+def test_rows_that_one_favoured_token_fills_are_not_called_dependent():
+    language = table_language(1)
+    laws = decoders["warped"](language.z + 8.5 * (np.arange(200) == 3))
+    found = ps.audit(draw(language.by_laws(laws, {}), 1024), language.model())
+    assert found.causes == {"other": None}
+
+
+def test_a_pass_says_that_it_rules_out_only_further_settings():
+    x = draw(LANGUAGE.by_settings(temperature=0.7), 256)
+    found = ps.assert_samples_from(x, ps.with_sampling(MODEL, temperature=0.7))
+    assert "Ruled out on top of the settings asked for: temperature" in str(found)

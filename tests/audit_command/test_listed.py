@@ -38,3 +38,13 @@ def test_every_step_that_is_used_has_the_true_law(asked, last):
     made = np.concatenate(list(model.teacher_forced(tokens[None], [len(tokens)], [prompt])))
     made, true = (softmax(asked.apply(each, None), 1) for each in (made, logs[model.steps[0]]))
     np.testing.assert_allclose(made[:, :LISTED], true[:, :LISTED], atol=2e-5)
+
+
+def test_a_step_whose_cut_falls_in_a_tie_at_the_end_of_the_list_is_left_out():
+    """The tie may go on past the list, and a sampler that keeps ties may then draw any of it."""
+    logs = np.log([[0.4, 0.1, 0.1, 0.1], [0.4, 0.2, 0.1, 0.05]])
+    listed = Logprobs(ids=np.tile(np.arange(4), (2, 1)), logs=logs, drawn=logs[:, 0])
+    row = Transcript("line 1", [0], [0, 0], False, logprobs=listed)
+    model = ListedModel(row, Sampling(top_p=0.65), 2)
+    model.add(row)
+    assert model.steps[0].tolist() == [1]

@@ -46,7 +46,9 @@ def diagnose(bettor: Bettor, ledger: Ledger, asked: Sampling, listed: int | None
     # A bet that learns also wins from noise, and from tokens that are not listed.
     exact = not (bettor.near or listed)
     rivals = early.keys() - SETTINGS if exact else {"dependent", *bettor.suspects}
-    fits = bettor.near or not chains.tokens or chains.misfit(best) > _MISFIT
+    # Noise spoils any fit, and is let off. But it also blurs a cut, which then seems a wider one.
+    least_fit = _MISFIT if not bettor.near else 0.01 if search.looser(best) else -1
+    fits = not chains.tokens or chains.misfit(best) > least_fit
     if fits and search.mixture() > max(early[name] for name in rivals):
         found = _settings(bettor, search, best, max(early.values()) if exact else 0)
         if found.causes:
@@ -85,11 +87,11 @@ def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: flo
     if search.gain(greedy) >= max(least, search.gain(best) - 1) and search.gain(greedy) > 0:
         return Diagnosis({"top_k": (1, 1)})
     chosen = [best, *search.rivals(best)]
-    for chain in chosen:
+    for chain in chosen + search.others(chosen):
         search.explore(chain, least)
     allowed = [chain for chain, gain in search.tried.items() if gain >= least]
-    if any(map(search.at_upper_end, allowed)):
-        return Diagnosis({})
+    if best.temperature > 2 and search.range("temperature", allowed)[1] == math.inf:
+        return Diagnosis({})  # The tokens may have nothing to do with the model.
 
     needed = set.intersection(*(set(search.changed(chain)) for chain in allowed))
     # Where one setting is enough, its range is that in which it explains the tokens alone.
@@ -154,4 +156,10 @@ def _by_cause(bettor: Bettor, likelihood: jax.Array) -> dict[str, float]:
     parts: dict[str, float] = {}
     for (cause, _, stakes), logs in _by_family(bettor, likelihood):
         parts[cause] = np.logaddexp(parts.get(cause, -np.inf), special.logsumexp(logs, b=stakes))
+    stutter = parts.pop("stutter")
+    parts["other"] = np.logaddexp(parts["other"], stutter)
+    # Rows are alike too if one token fills them all, and then they also repeat their own tokens.
+    if stutter > 0.7 * parts["dependent"] > 0:
+        parts["other"] = max(parts["other"], parts["dependent"])
+        parts["dependent"] = 0
     return parts

@@ -12,7 +12,7 @@ from scipy import special
 
 from prefixsim_jax.arrays import on_host
 from prefixsim_jax.distributions.sampling import Sampling
-from prefixsim_jax.estimators.audit.groups import Groups, opens_tie
+from prefixsim_jax.estimators.audit.groups import SINGLES, WIDTH, Groups, opens_tie
 from prefixsim_jax.estimators.audit.suspects import QUANTILES
 
 # The edges, in the largest chance of a law, of the classes in which a fit is tested.
@@ -87,7 +87,7 @@ class Chains:
         drawn = self._ranked(chain.repetition).drawn
         weights, sums = self._warm(chain.repetition, chain.temperature)
         place, limit = self._kept(chain), self._limit(chain)
-        kept = self._leak + (1 - self._leak) * np.clip(place - drawn, 0, 1)
+        kept = self._leak + (1 - self._leak) * self._share_kept(chain.repetition, place)
         total = self._leak * sums.at(limit) + (1 - self._leak) * sums.at(np.minimum(place, limit))
         chances = np.maximum(weights[self._rows, drawn] * kept / total, 1e-300)
         # A token beyond the list shows only that no cut lies within the list.
@@ -132,6 +132,15 @@ class Chains:
             depth = 1e-5 - temperature * np.log(chain.min_p)
             place = np.minimum(place, self._within(chain.repetition, depth))
         return place
+
+    def _share_kept(self, repetition: float, place: np.ndarray) -> np.ndarray:
+        """Of the group drawn. A seen token between wide groups may lie in half of either."""
+        ranked = self._ranked(repetition)
+        rank = ranked.sizes.rows[self._rows, ranked.drawn]
+        blurred = ranked.seen[self._rows, ranked.drawn] & (rank >= SINGLES)
+        ramp = 0.5 + (ranked.sizes.at(place) - rank) / (1.5 * WIDTH * np.maximum(rank, 1))
+        is_last = place >= ranked.size.shape[1]
+        return np.clip(np.where(blurred & ~is_last, ramp, place - ranked.drawn), 0, 1)
 
     def _limit(self, chain: Sampling) -> np.ndarray:
         return np.ceil(self._top(chain.repetition, self._listed or 0))

@@ -13,7 +13,7 @@ from jax import Array
 from prefixsim_jax.arrays import put, running_max, segment_sums, xp
 
 # So many of the likeliest tokens are each a group. A later group spans this share of its rank.
-_SINGLES, _WIDTH = 128, 0.08
+SINGLES, WIDTH = 128, 0.08
 # So are the likeliest of the tokens seen so far, which a repetition penalty moves.
 _SEEN = 48
 # The level of an empty group, below that of any float32 chance; and the gap that counts as a tie.
@@ -104,8 +104,8 @@ def _level(mass: Array, size: Array) -> Array:
 @cache
 def _starts(vocabulary: int) -> np.ndarray:
     """The first rank of each group."""
-    later = np.exp(np.arange(np.log(_SINGLES), np.log(vocabulary), _WIDTH)).round()
-    starts = np.append(np.arange(_SINGLES), later).astype(np.int32)
+    later = np.exp(np.arange(np.log(SINGLES), np.log(vocabulary), WIDTH)).round()
+    starts = np.append(np.arange(SINGLES), later).astype(np.int32)
     return starts[starts < vocabulary]
 
 

@@ -175,13 +175,16 @@ class Audit(Pytree):
     def _pass(self, read: str) -> list[str]:
         claim = f"within {self.near:g} of the model" if self.near else "right"
         lines = [f"Not rejected in {read}. That does not show that the sampler is {claim}."]
+        further = "" if self._asked.neutral else " on top of the settings asked for"
         for name, spans in self.ruled_out.items():
-            lines.append(f"Ruled out: {name} {' and '.join(map(_span, spans))}.")
+            lines.append(f"Ruled out{further}: {name} {' and '.join(map(_span, spans))}.")
         return lines if self.ruled_out or self.near else [*lines, "No setting is ruled out."]
 
 
 def _span(span: Range) -> str:
     low, high = (f"{end:,.0f}" if end >= 100 else f"{end:.4g}" for end in span)
+    if span[1] == np.inf:
+        return f"{low} or more"
     return low if low == high else f"from {low} to {high}"
 
 

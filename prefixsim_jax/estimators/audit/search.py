@@ -22,11 +22,15 @@ CUTS = "top_k", "top_p", "min_p"
 _AS_ASKED = 0.8
 # A chain is a rival of the best one if it is at least this probable beside it.
 RIVAL = 0.05
+# Up to here every top-k is tried.
+_EVERY_K = 256
 
 
 def _grids(vocabulary: int) -> dict[str, list[float]]:
     """The settings that are tried. A cut's go from the tightest to none."""
-    sizes = np.unique(np.append(np.arange(1, 129), np.geomspace(128, 2**24, 300).round()))
+    sizes = np.unique(
+        np.append(np.arange(_EVERY_K) + 1, np.geomspace(_EVERY_K, 2**24, 1100).round())
+    )
     return {
         "top_k": [*(int(k) for k in sizes if k < vocabulary), 0],
         "top_p": [*(1 - np.geomspace(0.99, 0.001, 1400)).tolist(), 1.0],
@@ -72,6 +76,10 @@ class ChainSearch:
         first = self._fit(max(singles, key=self.score), self.names)
         both = first, self._fit(self._reordered(first), self.names)
         best = max(both, key=self.score)
+        if best.top_k and best.top_p == 1:
+            # A wider top-k with a top-p after it keeps nearly the same tokens.
+            pair = replace(self.without(best, "temperature"), top_p=0.999)
+            best = max(best, self._fit(pair, self.names), key=self.score)
         for name in self.changed(best):
             self._fit(self.without(best, name), [other for other in self.names if other != name])
         return max(self.tried, key=self.score)
@@ -87,13 +95,21 @@ class ChainSearch:
             if self.score(chain) > least and not names >= set(self.changed(best))
         ]
 
+    def others(self, chosen: Sequence[Sampling]) -> list[Sampling]:
+        """The likeliest chain with cuts that none of these has, which may stand in for theirs."""
+        known = [set(self.changed(chain)) & set(CUTS) for chain in chosen]
+        found = (
+            c for c in self.tried if not any(set(self.changed(c)) & set(CUTS) <= k for k in known)
+        )
+        return sorted(found, key=self.gain)[-1:]
+
     def mixture(self) -> float:
         return float(special.logsumexp([self.score(chain) for chain in self.tried]))
 
     def coarseness(self, chain: Sampling) -> float:
         """What a chain can lose because its cuts lie on a grid: the cost of one step of each."""
         loss = 0.0
-        for name in set(self.changed(chain)) & {"top_p", "min_p"}:
+        for name in set(self.changed(chain)) & set(CUTS[chain.top_k <= _EVERY_K :]):
             looser = self._grids[name][self._index(name, getattr(chain, name)) :][:2][-1]
             loss += max(self.gain(chain) - self.gain(replace(chain, **{name: looser})), 0)
         return loss
@@ -121,14 +137,19 @@ class ChainSearch:
             most = int(last or self._vocabulary) - (max(places) < len(grid) - 1)
             return int(first) + (min(places) > 0), most
         low, high = sorted((first, last))
+        # A range that reaches an end of the grid may go on beyond it.
         if min(places) == 0 and name != "repetition":
             low, high = (low, 1.0) if name == "min_p" else (0.0, high)
+        if max(places) == len(grid) - 1 and name not in CUTS:
+            high = math.inf
         return rounded_outwards(low, high)
 
-    def at_upper_end(self, chain: Sampling) -> bool:
-        """Whether its temperature or penalty is so large that the true one may lie off the grid."""
-        smooth = set(self.changed(chain)) - set(CUTS)
-        return any(getattr(chain, name) >= self._grids[name][-1] for name in smooth)
+    def looser(self, chain: Sampling) -> bool:
+        """Whether it lets through tokens that a cut that was asked for does not."""
+        return any(
+            self._index(name, getattr(chain, name)) > self._index(name, getattr(self.asked, name))
+            for name in CUTS
+        )
 
     def _fit(self, chain: Sampling, names: Sequence[str]) -> Sampling:
         """One setting at a time, until none moves."""
@@ -190,5 +211,5 @@ def _peak(f: Callable[[int], float], size: int) -> int:
 
 def rounded_outwards(low: float, high: float) -> tuple[float, float]:
     """To three decimals, or to three digits of a small number."""
-    scale = 10 ** max(3, 2 - math.floor(math.log10(low or high)))
-    return math.floor(low * scale) / scale, math.ceil(high * scale) / scale
+    scale = 10 ** max(3, 2 - math.floor(math.log10(low or min(high, 1))))
+    return float(np.floor(low * scale) / scale), float(np.ceil(high * scale) / scale)

@@ -49,7 +49,8 @@ def families(vocabulary: int, own: Sequence[str]) -> tuple[Family, ...]:
         family("min_p", 0.14, np.geomspace(1e-4, 0.8, 56), [0.01, 0.02, 0.05, 0.1]),
         family("other", 0.13, np.arange(learners)),
         family("dependent", 0.03, np.tile(_SHARES, 2)),
-        family("other", 0.04, np.tile(_SHARES, 4)),
+        family("stutter", 0.01, _SHARES),
+        family("other", 0.03, np.tile(_SHARES, 3)),
         family("impossible", 0.01, np.ones(1)),
         *(family(name, 0.3 / len(own), np.tile(_SHARES[:3], 2)) for name in own),
     ]

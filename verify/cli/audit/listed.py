@@ -35,11 +35,11 @@ def check_settings(asked: Sampling, listed: int, whole: bool) -> None:
         raise TooLittleError(
             "a repetition penalty acts on logits, which log-probabilities do not give: add --model"
         )
-    cuts = 0 < asked.top_k <= listed or asked.min_p or asked.top_p < 1
+    cuts = 0 < asked.top_k < listed or asked.min_p or asked.top_p < 1
     if not (whole or cuts or asked.neutral or asked.temperature == 0):
         raise TooLittleError(
             f"{listed} log-probabilities a token are too few for these settings, which depend on "
-            f"the unlisted tokens: add --model, a --top-k of at most {listed}, or more --logprobs"
+            f"the unlisted tokens: add --model, a --top-k below {listed}, or more --logprobs"
         )
 
 
@@ -132,8 +132,8 @@ class ListedModel(ps.PythonModel):
         unused: Any = None
         law: Any = self._law(logs)
         kept = np.isfinite(self.asked.apply(law, unused)).sum(1)
-        # Engines break a tie at the edge of a cut in different ways.
-        gaps = np.c_[-np.diff(logs), np.ones(len(logs)), np.zeros(len(logs))]
+        # Engines treat a tie at the edge of a cut in different ways. It may run past the list.
+        gaps = np.c_[-np.diff(logs), np.full(len(logs), self.whole), np.zeros(len(logs))]
         return (fewest == kept) & (most == kept) & (gaps[np.arange(len(logs)), most - 1] > 0)
 
     def _law(self, logs: np.ndarray) -> np.ndarray:

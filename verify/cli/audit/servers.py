@@ -42,6 +42,7 @@ class Server:
     """vLLM. `lacks` says why there are no log-probabilities to use, if there are none."""
 
     engine, listed, temperature_last = "vllm", 20, False
+    _gives_text = True
 
     def __init__(
         self,
@@ -91,10 +92,13 @@ class Server:
             return row
 
     def text(self, tokens: Sequence[int]) -> str | None:
-        with suppress(SamplerError, AttributeError):
-            reply = self.client.ask("/detokenize", self._named | {"tokens": list(tokens)})
-            if isinstance(text := reply.get("prompt", reply.get("content")), str):
-                return self.client.hidden(text)
+        """None if the server does not say, and then it is not asked again."""
+        if self._gives_text:
+            with suppress(SamplerError, AttributeError):
+                reply = self.client.ask("/detokenize", self._named | {"tokens": list(tokens)})
+                if isinstance(text := reply.get("prompt", reply.get("content")), str):
+                    return self.client.hidden(text)
+        self._gives_text = False
         return None
 
     def _settings(self, asked: Sampling) -> Reply:
