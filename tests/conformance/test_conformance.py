@@ -39,7 +39,7 @@ HEAVY = {
     "prefix": ([], [(2, True)]),
     "noisy": ([], [(N, False)]),
 }
-LIGHT = [(1, False), (2, False), (N, False), (N, True)], [(1, True), (2, True)]
+LIGHT = [(N, False)], [(1, False), (2, False), (1, True), (2, True), (N, True)]
 
 
 def settings(cases):

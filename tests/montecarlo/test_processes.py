@@ -27,6 +27,7 @@ def uninterrupted(commands, tmp_path_factory):
     return outcome(directory)
 
 
+@pytest.mark.slow
 def test_the_job_is_right(uninterrupted, node_kl):
     """It fails falsely with chance 2e-7."""
     for row in uninterrupted[1]:
@@ -68,6 +69,7 @@ def test_no_mishap_or_change_of_layout_changes_the_sums(commands, uninterrupted,
 
 
 @pytest.mark.needs("posix")
+@pytest.mark.slow
 def test_slurm_tasks_find_each_other_and_refuse_different_jobs(commands):
     port = commands.free_port()
     slurm = {

@@ -110,7 +110,7 @@ class ChainSearch:
         """What a chain can lose because its cuts lie on a grid: the cost of one step of each."""
         loss = 0.0
         for name in set(self.changed(chain)) & set(CUTS[chain.top_k <= _EVERY_K :]):
-            looser = self._grids[name][self._index(name, getattr(chain, name)) :][:2][-1]
+            looser: Any = self._grids[name][self._index(name, getattr(chain, name)) :][:2][-1]
             loss += max(self.gain(chain) - self.gain(replace(chain, **{name: looser})), 0)
         return loss
 
