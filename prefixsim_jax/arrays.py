@@ -47,6 +47,11 @@ def on_host(tree: T) -> T:
     return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
 
 
+def as_python(array: Any) -> Any:
+    """A concrete scalar as Python's own number. Any other array stays as it is."""
+    return array if checks.is_traced(array) or np.ndim(array) else array.item()
+
+
 def scan(
     step: Callable[[T, Array], tuple[T, Any]], carry: T, n: int, traced: bool
 ) -> tuple[T, Any]:

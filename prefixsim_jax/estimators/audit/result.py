@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from prefixsim_jax import checks
-from prefixsim_jax.arrays import on_host, xp
+from prefixsim_jax.arrays import as_python, on_host, xp
 from prefixsim_jax.distributions.sampling import Sampling
 from prefixsim_jax.estimators.audit import causes
 from prefixsim_jax.estimators.audit.causes import Diagnosis, Range
@@ -53,7 +53,7 @@ class Audit(Pytree):
     @property
     def rows(self) -> Any:
         """How many rows were read."""
-        return _plain(self._rows)
+        return as_python(self._rows)
 
     @property
     def alpha(self) -> float:
@@ -68,17 +68,17 @@ class Audit(Pytree):
     @property
     def tokens(self) -> Any:
         """How many tokens were read, not counting those that fill a row up after its end."""
-        return _plain(self._ledger.tokens)
+        return as_python(self._ledger.tokens)
 
     @property
     def rejected(self) -> Any:
         """Whether the samples were shown not to be the model's, or to be farther than `near`."""
-        return _plain((self._ledger.rejected_at > 0) | self._ledger.fault)
+        return as_python((self._ledger.rejected_at > 0) | self._ledger.fault)
 
     @property
     def rejected_at(self) -> Any:
         """The tokens read when the evidence first sufficed, or None; under a trace, 0 for None."""
-        found = _plain(self._ledger.rejected_at)
+        found = as_python(self._ledger.rejected_at)
         return found or None if isinstance(found, int) else found
 
     @property
@@ -143,7 +143,7 @@ class Audit(Pytree):
         return on_host(self._ledger)
 
     def _number(self, x: Any) -> Any:
-        return _plain(xp.where(self._ledger.fault, np.nan, x))
+        return as_python(xp.where(self._ledger.fault, np.nan, x))
 
     def __bool__(self) -> bool:
         raise TypeError("an Audit is neither true nor false; use .rejected")
@@ -186,7 +186,3 @@ def _span(span: Range) -> str:
     if span[1] == np.inf:
         return f"{low} or more"
     return low if low == high else f"from {low} to {high}"
-
-
-def _plain(array: Any) -> Any:
-    return array if checks.is_traced(array) or np.ndim(array) else array.item()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from prefixsim_jax import checks
-from prefixsim_jax.arrays import on_host, xp
+from prefixsim_jax.arrays import as_python, on_host, xp
 from prefixsim_jax.estimators.result import Estimate
 
 
@@ -27,19 +27,19 @@ class Decision(Estimate):
     @property
     def close(self) -> Any:
         """Whether the distance was shown to be below `far`, and was not shown to pass `near`."""
-        return _plain(self._close)
+        return as_python(self._close)
 
     @property
     def far(self) -> Any:
         """Whether the distance was shown to be above `near`."""
-        return _plain(self._far)
+        return as_python(self._far)
 
     @property
     def decision(self) -> Any:
         """One of "close", "far" and "undecided"; after `vmap`, an array. Not under a trace."""
         if checks.is_traced(self):
             raise TypeError("a decision is text, which cannot be traced; use .close and .far")
-        return _plain(np.select([self._close, self._far], ["close", "far"], "undecided"))
+        return as_python(np.select([self._close, self._far], ["close", "far"], "undecided"))
 
     def __bool__(self) -> bool:
         raise TypeError("a Decision is neither true nor false; use .close, .far or .decision")
@@ -47,7 +47,3 @@ class Decision(Estimate):
     def __repr__(self) -> str:
         shown = "traced" if checks.is_traced(self) else repr(self.decision)
         return f"Decision({shown}, {super().__repr__().partition('(')[2]}"
-
-
-def _plain(array: Any) -> Any:
-    return array if checks.is_traced(array) or array.ndim else array.item()
