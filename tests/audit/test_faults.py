@@ -1,7 +1,7 @@
 """The faults of benchmarks/decoders.py, whose decoders share no code with the library.
 
-A right sampler is rejected with chance 1e-6. A range misses with a chance that is nominally 0.01,
-and was under 0.005 in the benchmark. The fewest tokens given are over ten times what a fault needs.
+A right sampler is rejected with chance 1e-6. A range misses with a chance that is nominally 0.01.
+The chance that a fault goes unnamed has no bound.
 """
 
 import math
@@ -63,8 +63,8 @@ def test_a_fault_is_found_and_named(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("setting", [{"temperature": 0.83}, {"top_k": 27}, {"top_p": 0.913}])
 def test_a_setting_off_the_grid_is_found_near_the_limit(setting):
-    """Half of all runs end by twice the limit. Fewer than 1 in 5 pass 3.5 times it, so the median
-    of 21 does with chance below 1e-3."""
+    """Of 300 other runs, one passed 3.5 times the limit. Even at a rate of 1 in 10, the median of
+    21 would with chance 2e-6."""
     fault = LANGUAGE.by_settings(**setting)
     limit = math.log(100) / fault.kl
     runs = [ps.audit(draw(fault, 32 + int(4 * limit), seed), MODEL) for seed in range(21)]
@@ -221,3 +221,9 @@ def test_a_pass_says_that_it_rules_out_only_further_settings():
     x = draw(LANGUAGE.by_settings(temperature=0.7), 256)
     found = ps.assert_samples_from(x, ps.with_sampling(MODEL, temperature=0.7))
     assert "Ruled out on top of the settings asked for: temperature" in str(found)
+
+
+def test_the_printed_bound_is_rounded_down():
+    found = ps.audit([[0]] * 1000, ps.Product(np.full(1, 0.3)))
+    printed = float(str(found).split("at least ")[1].split()[0])
+    assert found.low - 0.01 < printed <= found.low < round(found.low, 2)

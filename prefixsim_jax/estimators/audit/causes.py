@@ -86,7 +86,7 @@ def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: flo
     greedy = replace(search.asked, top_k=1)
     if search.gain(greedy) >= max(least, search.gain(best) - 1) and search.gain(greedy) > 0:
         return Diagnosis({"top_k": (1, 1)})
-    chosen = [best, *search.rivals(best)]
+    chosen = [best, *(chain for chain in search.rivals(best) if search.gain(chain) >= least)]
     for chain in chosen + search.others(chosen):
         search.explore(chain, least)
     allowed = [chain for chain, gain in search.tried.items() if gain >= least]
@@ -101,7 +101,7 @@ def _settings(bettor: Bettor, search: ChainSearch, best: Sampling, evidence: flo
         holders = [chain for chain in chosen if name in search.changed(chain)]
         if holders and _effect(search, holders[0], name) > bettor.near / 2:
             within = [c for c in allowed if not alone or name in needed or _led_by(search, c, name)]
-            causes[name] = search.range(name, within)
+            causes[name] = search.range(name, within + holders)
     if causes.keys() <= needed:
         return Diagnosis(causes)
     # The simplest explanations only: almost anything can be added to one without harm.
@@ -121,7 +121,7 @@ def _slight(bettor: Bettor, ledger: Ledger, parts: dict[str, float]) -> Diagnosi
     least, found = special.logsumexp(list(parts.values())) + math.log(bettor.alpha), {}
     both = (_by_family(bettor, x) for x in (ledger.likelihood.total, ledger.early))
     for ((cause, settings, _), logs), (_, early) in zip(*both, strict=True):
-        (allowed,) = np.nonzero(logs >= least)
+        (allowed,) = np.nonzero(logs >= min(least, logs.max()))
         if cause not in SETTINGS or parts[cause] < max(parts.values()) + math.log(RIVAL):
             continue
         # The first tokens tell against a setting that came on only later.

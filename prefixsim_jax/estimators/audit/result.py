@@ -1,5 +1,6 @@
 """What an audit found."""
 
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -162,7 +163,8 @@ class Audit(Pytree):
         claim = f"over {self.near:g} from the model" if self.near else "not the model's"
         lines = [f"Rejected after {self.rejected_at:,} of {read}: the samples are {claim}."]
         if self.low:
-            lines.append(f"Their next-token laws are at least {self.low:.2g} apart on average.")
+            low = Context(2, ROUND_FLOOR).create_decimal(self.low)
+            lines.append(f"Their next-token laws are at least {low} apart on average.")
         for name, span in self.causes.items():
             what = _span(span) if span else _MEANINGS.get(name, "this suspect predicts them best")
             lines.append(
