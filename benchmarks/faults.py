@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/faults.py [--runs 21] [--named 5] [--honest 200] [WORD ...]
 
-No test with the error rate alpha needs much fewer than ln(1/alpha)/KL tokens. The audit's figure is
+No test at the level alpha does with much fewer than ln(1/alpha)/KL tokens. The audit's figure is
 the median at which it stops. The others' is the fixed size that rejects in half of the runs.
 """
 

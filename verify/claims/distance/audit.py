@@ -66,7 +66,7 @@ def fair_bets(ctx: Context, drawn_at: float = 1) -> Evidence:
         slacks[f"{name}: factors"] = ROUNDING + 1 - (q[q > 0] @ np.exp(log_ratio)).max()
         slacks[f"{name}: chances"] = ROUNDING - np.abs(q[q > 0] @ hit - chance).max()
         slacks[f"{name}: events"] = min(hit.min(), 1 - hit.max())
-    return summed("every suspect, over every next token", slacks).arguing(
+    return summed("every suspect, over every next token", slacks, "float32").arguing(
         "each factor is a law on groups of tokens that are fixed before the token is drawn, "
         "divided by the groups' exact masses, for any law and any past"
     )
@@ -97,7 +97,7 @@ def supermartingale(ctx: Context, near: float = 0.3) -> Iterator[Evidence]:
         "300 zeros, where the model gives 0.7": 1 - evidence([[0]] * 300, near),
     }
     yield (
-        summed("the mean over all outputs", slacks)
+        summed("the mean over all outputs", slacks, "float32")
         .leaning_on("Ville's inequality")
         .arguing(
             "an event's chances under two laws differ by at most their distance d, so a bet of b "

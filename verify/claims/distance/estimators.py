@@ -39,10 +39,10 @@ class Setting(NamedTuple):
     row: np.ndarray
 
 
-def summed(what: str, slacks: Mapping[str, float]) -> Evidence:
+def summed(what: str, slacks: Mapping[str, float], precision: str = "float64") -> Evidence:
     """Whether no slack, by the name of its case, is negative beyond rounding."""
     case = list(slacks)[int(np.argmin(list(slacks.values())))]
-    method, margin = "enumeration in float64", Margin(float(slacks[case]), case)
+    method, margin = f"enumeration in {precision}", Margin(float(slacks[case]), case)
     if margin.value >= -ROUNDING:
         margin = Margin(max(0.0, margin.value), case)
         return Evidence(Verdict.TESTED, method, f"{what}: {len(slacks):,} cases", margin)
